@@ -1,0 +1,47 @@
+# Each target builds the virtual environment it needs under .venvs/, with pip alone.
+PYTHON ?= python3
+VENVS ?= .venvs
+JOBS ?= 2
+
+.PHONY: demo tables test lint bench test-official-ipopt check-install clean
+
+demo: $(VENVS)/demo/ready
+	$(VENVS)/demo/bin/python -m benchmarks.demo
+
+tables: $(VENVS)/demo/ready
+	$(VENVS)/demo/bin/python -m benchmarks.paper_tables
+
+test: $(VENVS)/dev/ready
+	$(VENVS)/dev/bin/python -m pytest -n $(JOBS) $(ARGS)
+
+lint: $(VENVS)/dev/ready
+	$(VENVS)/dev/bin/ruff check .
+	$(VENVS)/dev/bin/mypy
+	$(VENVS)/dev/bin/lint-imports
+
+bench: $(VENVS)/bench/ready
+	$(VENVS)/bench/bin/python -m benchmarks.speed $(ARGS)
+
+# Needs a system Ipopt: see docs/install.md.
+test-official-ipopt: $(VENVS)/official/swapped
+	$(VENVS)/official/bin/python -m pytest -n $(JOBS) $(ARGS)
+
+check-install:
+	$(PYTHON) tests/check_install.py
+
+clean:
+	rm -rf $(VENVS) build dist *.egg-info
+
+$(VENVS)/dev/ready: EXTRAS = [dev]
+$(VENVS)/bench/ready: EXTRAS = [bench]
+$(VENVS)/official/ready: EXTRAS = [test]
+
+$(VENVS)/%/ready: setup.cfg
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable '.$(EXTRAS)'
+	touch $@
+
+$(VENVS)/official/swapped: $(VENVS)/official/ready
+	$(@D)/bin/python -m pip uninstall --quiet --yes cyipopt-wheels
+	$(@D)/bin/python -m pip install --quiet --no-binary cyipopt cyipopt
+	touch $@
