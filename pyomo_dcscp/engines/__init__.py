@@ -1,0 +1,1 @@
+"""One convex subproblem in, one solution out."""

@@ -1,0 +1,56 @@
+"""Which engine gets a subproblem, and which is tried when that one fails."""
+
+import numpy as np
+
+from pyomo_dcscp.engines.clarabel import Clarabel
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.highs import Highs
+from pyomo_dcscp.engines.ipopt import Ipopt
+from pyomo_dcscp.engines.subproblem import Engine, Solution, Subproblem, Verdict
+
+ENGINES: dict[str, type[Engine]] = {"highs": Highs, "ipopt": Ipopt, "clarabel": Clarabel}
+
+LARGE_AND_DENSE = 20_000  # with more entries in its squares, and over 50 in each, Ipopt is faster than Clarabel
+FINE = 1e-8  # Clarabel does not reliably reach an accuracy beyond this
+
+
+class Engines:
+    """The engines of one run. `wanted` is 'auto', a key of ENGINES, or an engine of the caller's."""
+
+    def __init__(self, wanted: str | Engine, clock: Clock) -> None:
+        self._wanted, self._clock = wanted, clock
+        self._made: dict[str, Engine] = {}
+        self.last_name = ""
+
+    def solve(self, subproblem: Subproblem, accuracy: float) -> Solution:
+        for engine in self._candidates(subproblem, accuracy):
+            if isinstance(engine, str):
+                if engine not in self._made:
+                    self._made[engine] = ENGINES[engine]()
+                engine = self._made[engine]
+            solution, self.last_name = engine.solve(subproblem, self._clock, accuracy), engine.name
+            if solution.verdict is Verdict.SOLVED and not np.isfinite(solution.step).all():
+                solution = Solution(Verdict.FAILED)
+            if solution.verdict is not Verdict.FAILED or self._clock.is_up:
+                break
+        return solution
+
+    def _candidates(self, subproblem: Subproblem, accuracy: float) -> list[str | Engine]:
+        if not isinstance(self._wanted, str):
+            return [self._wanted]
+        able = ranked_engines(subproblem, accuracy)
+        is_asked = self._wanted in able or (self._wanted == "highs" and subproblem.has_linear_rows)
+        return [self._wanted] * is_asked + [name for name in able if name != self._wanted]
+
+
+def ranked_engines(subproblem: Subproblem, accuracy: float) -> list[str]:
+    """The engines that can take the subproblem, the best first."""
+    if subproblem.kept is not None:
+        return ["ipopt"]
+    if subproblem.is_linear:
+        return ["highs", "clarabel", "ipopt"]
+    entries = len(subproblem.squares.value)
+    is_dense = entries > max(LARGE_AND_DENSE, 50 * len(subproblem.squares.owner))
+    if (is_dense or accuracy < FINE) and not len(subproblem.cones.heads):
+        return ["ipopt", "clarabel"]
+    return ["clarabel", "ipopt"]

@@ -1,0 +1,148 @@
+"""Clarabel, for quadratic and second-order-cone subproblems."""
+
+from typing import NamedTuple
+
+import clarabel
+import numpy as np
+
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
+from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
+
+_VERDICTS = {
+    "Solved": Verdict.SOLVED,
+    "AlmostSolved": Verdict.SOLVED,
+    "PrimalInfeasible": Verdict.INFEASIBLE,
+    "DualInfeasible": Verdict.UNBOUNDED,
+}
+
+
+class _Csc(NamedTuple):
+    """All that Clarabel reads of a SciPy matrix. It takes lists much faster than arrays."""
+
+    shape: tuple[int, int]
+    indptr: list[int]
+    indices: list[int]
+    data: list[float]
+    has_canonical_format: bool = True
+
+
+def _csc(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> _Csc:
+    pattern = Pattern(columns, rows, shape[0])
+    starts = np.searchsorted(pattern.rows, np.arange(shape[1] + 1))
+    return _Csc(shape, starts.tolist(), pattern.columns.tolist(), pattern.collect(values).tolist())
+
+
+class Clarabel:
+    name = "clarabel"
+
+    def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
+        n, squares = len(subproblem.lower), subproblem.squares
+        in_cost, own = subproblem.rows == 0, squares.hessian_owner == 0
+        cost = add_up(subproblem.columns[in_cost], subproblem.values[in_cost], n)
+        hessian = _csc(squares.j[own], squares.i[own], squares.hessian[own], (n, n))
+        form = _ConicForm(subproblem)
+
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+        settings.tol_gap_abs = settings.tol_gap_rel = accuracy
+        settings.tol_feas = min(accuracy, 1e-7)
+        settings.max_iter = 100
+        solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
+        solver.set_termination_callback(lambda info: clock.is_up)
+        answer = solver.solve()
+        verdict = _VERDICTS.get(str(answer.status), Verdict.FAILED)
+        if verdict is not Verdict.SOLVED:
+            return Solution(verdict)
+        return Solution(verdict, np.array(answer.x), form.multipliers(np.array(answer.z)))
+
+
+class _ConicForm:
+    """right - matrix * step lies in the cones: first zeros, then nonnegative numbers, then second-order cones."""
+
+    def __init__(self, sub: Subproblem) -> None:
+        self._count = 0
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self._right: list[tuple[Array, Array]] = []
+        self._placed: list[tuple[Array, Array, float]] = []
+        self._sub = sub
+
+        squares = sub.squares
+        sizes = np.bincount(squares.owner, minlength=len(sub.row_lower))
+        sizes[0] = 0
+        equal, pinned = sub.row_lower == sub.row_upper, sub.lower == sub.upper
+        self._add_rows(equal, 1.0, sub.row_upper)
+        self._add_bounds(pinned, 1.0, sub.upper)
+        zeros = self._count
+        self._add_rows(np.isfinite(sub.row_upper) & ~equal & (sizes == 0), 1.0, sub.row_upper)
+        self._add_rows(np.isfinite(sub.row_lower) & ~equal, -1.0, sub.row_lower)
+        self._add_bounds(np.isfinite(sub.upper) & ~pinned, 1.0, sub.upper)
+        self._add_bounds(np.isfinite(sub.lower) & ~pinned, -1.0, sub.lower)
+        self.cones = [clarabel.ZeroConeT(zeros), clarabel.NonnegativeConeT(self._count - zeros)]
+        if sizes.any():
+            self._add_quadratic_rows(sizes)
+        if len(sub.cones.heads):
+            self._add_norms()
+
+        rows, columns, values = map(np.concatenate, zip(*self._entries))
+        self.matrix = _csc(rows, columns, values, (self._count, len(sub.lower)))
+        self.right = add_up(*map(np.concatenate, zip(*self._right)), self._count).tolist()  # type: ignore[call-arg]
+
+    def multipliers(self, duals: Array) -> Array:
+        multipliers = np.zeros(len(self._sub.row_lower))
+        multipliers[0] = 1.0
+        for rows, places, weight in self._placed:
+            multipliers[rows] += weight * duals[places]
+        return multipliers
+
+    def _reserve(self, sizes: Array) -> Array:
+        firsts = self._count + starts_of(sizes)
+        self._count += int(sizes.sum())
+        return firsts
+
+    def _place(self, rows: Array, places: Array, weight: float, right: Array) -> None:
+        sub = self._sub
+        place_of = np.full(len(sub.row_lower), -1)
+        place_of[rows] = places
+        targets = place_of[sub.rows]
+        chosen = targets >= 0
+        self._entries.append((targets[chosen], sub.columns[chosen], weight * sub.values[chosen]))
+        self._right.append((places, right))
+        self._placed.append((rows, places, weight))
+
+    def _add_rows(self, chosen: Array, sign: float, bounds: Array) -> None:
+        if len(rows := np.flatnonzero(chosen)):
+            self._place(rows, self._reserve(np.ones_like(rows)), sign, sign * bounds[rows])
+
+    def _add_bounds(self, chosen: Array, sign: float, bounds: Array) -> None:
+        columns = np.flatnonzero(chosen)
+        places = self._reserve(np.ones_like(columns))
+        self._entries.append((places, columns, np.full(len(columns), sign)))
+        self._right.append((places, sign * bounds[columns]))
+
+    def _add_quadratic_rows(self, sizes: Array) -> None:
+        """|Sd|^2 <= t, with t the bound less the linear part, is |((t - 1)/2, Sd)| <= (t + 1)/2."""
+        sub, squares = self._sub, self._sub.squares
+        rows = np.flatnonzero(sizes)
+        firsts = self._reserve(sizes[rows] + 2)
+        self._place(rows, firsts, 0.5, (sub.row_upper[rows] + 1) / 2)
+        self._place(rows, firsts + 1, 0.5, (sub.row_upper[rows] - 1) / 2)
+        in_rows = np.flatnonzero(squares.owner)
+        places = np.full(len(squares.owner), -1)
+        shift = np.repeat(firsts + 2 - starts_of(sizes[rows]), sizes[rows])
+        places[in_rows[np.argsort(squares.owner[in_rows], kind="stable")]] = np.arange(len(in_rows)) + shift
+        targets = places[squares.row]
+        chosen = targets >= 0
+        self._entries.append((targets[chosen], squares.column[chosen], squares.value[chosen]))
+        self.cones += map(clarabel.SecondOrderConeT, (sizes[rows] + 2).tolist())
+
+    def _add_norms(self) -> None:
+        sub, cones = self._sub, self._sub.cones
+        sizes = np.bincount(cones.owner) + 1
+        firsts = self._reserve(sizes)
+        places = np.concatenate([firsts, firsts[0] + np.arange(len(cones.owner)) + cones.owner + 1])
+        columns = np.concatenate([cones.heads, cones.members])
+        unit = sub.scale[np.concatenate([cones.heads, cones.heads[cones.owner]])]
+        self._entries.append((places, columns, -sub.scale[columns] / unit))
+        self._right.append((places, sub.origin[columns] / unit))
+        self.cones += map(clarabel.SecondOrderConeT, sizes.tolist())

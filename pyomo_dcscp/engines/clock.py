@@ -1,0 +1,49 @@
+"""The time limit and Ctrl-C, in a form that an engine can poll."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class Clock:
+    """Holds its deadline as a time of day, so that it can be sent to another process."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.started = time.time()
+        self.deadline = math.inf if limit is None else self.started + limit
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.time() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.time()
+
+    @property
+    def is_up(self) -> bool:
+        return self.interrupted or self.remaining <= 0
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a flag. As an exception it would be lost inside Ipopt, and late in HiGHS."""
+        is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not is_ours or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def note(*_: Any) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

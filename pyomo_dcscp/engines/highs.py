@@ -1,0 +1,112 @@
+"""HiGHS, for linear subproblems. Its QP solver can cycle or be wrong, so a QP is capped and its answer checked."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
+from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
+
+INTERRUPTIBLE_SIZE = 30_000  # a smaller LP ends sooner than polling for Ctrl-C would pay
+QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
+
+_Status = highspy.HighsModelStatus
+_Basis = highspy.HighsBasisStatus
+
+
+class Highs:
+    name = "highs"
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("small_matrix_value", 1e-12)
+        self._last: tuple[Subproblem, Any] | None = None
+
+    def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
+        highs = self._highs
+        if not np.isfinite(subproblem.values).all() or self._load(subproblem) == highspy.HighsStatus.kError:
+            return Solution(Verdict.FAILED)
+        self._restore_basis(subproblem)
+        for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            highs.setOptionValue(name, min(1e-7, max(accuracy, 1e-9)))
+        # The limit applies to all runs of this object together.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(clock.remaining, 0.0))
+        highs.setOptionValue("qp_iteration_limit", 1000 + 20 * (len(subproblem.lower) + len(subproblem.row_lower)))
+        self._run(clock, len(subproblem.values) > INTERRUPTIBLE_SIZE)
+        status = highs.getModelStatus()
+        if status != _Status.kOptimal:
+            self._last = None
+            if status == _Status.kInfeasible:
+                return Solution(Verdict.INFEASIBLE)
+            is_unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and subproblem.is_linear
+            return Solution(Verdict.UNBOUNDED if is_unbounded else Verdict.FAILED)
+        answer = highs.getSolution()
+        step, multipliers = np.array(answer.col_value), -np.array([-1.0, *answer.row_dual])
+        if subproblem.is_linear:
+            self._last = subproblem, highs.getBasis()
+        elif not _solves_qp(subproblem, step, multipliers):
+            return Solution(Verdict.FAILED)
+        return Solution(Verdict.SOLVED, step, multipliers)
+
+    def _run(self, clock: Clock, interruptible: bool) -> None:
+        def poll(event: Any) -> None:
+            if clock.is_up:
+                event.interrupt()
+
+        if interruptible:
+            self._highs.cbSimplexInterrupt.subscribe(poll)
+        try:
+            self._highs.run()
+        finally:
+            if interruptible:
+                self._highs.cbSimplexInterrupt.unsubscribe(poll)
+
+    def _load(self, sub: Subproblem) -> Any:
+        n, m = len(sub.lower), len(sub.row_lower) - 1
+        order = np.argsort(sub.rows, kind="stable")
+        starts = np.searchsorted(sub.rows[order], np.arange(1, m + 2))
+        in_cost, in_rows = order[: starts[0]], order[starts[0] :]
+        cost = add_up(sub.columns[in_cost], sub.values[in_cost], n)
+        hessian = Pattern(sub.squares.j, sub.squares.i, n)  # the lower triangle, by columns
+        sizes = n, m, len(in_rows), len(hessian.rows)
+        formats = int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular)
+        vectors = cost, sub.lower, sub.upper, sub.row_lower[1:], sub.row_upper[1:]
+        matrix = _int32(starts[:-1] - starts[0]), _int32(sub.columns[in_rows]), sub.values[in_rows]
+        q_starts = np.searchsorted(hessian.rows, np.arange(n))
+        quadratic = _int32(q_starts), _int32(hessian.columns), hessian.collect(sub.squares.hessian)
+        sense, continuous = int(highspy.ObjSense.kMinimize), np.zeros(n, dtype=np.int32)
+        return self._highs.passModel(*sizes, *formats, sense, 0.0, *vectors, *matrix, *quadratic, continuous)
+
+    def _restore_basis(self, sub: Subproblem) -> None:
+        """Rows and slacks come and go, so they are matched by the side that they model."""
+        if self._last is None or not sub.is_linear:
+            return
+        last, basis = self._last
+        if not (np.array_equal(last.sides, sub.sides) and np.array_equal(last.slack_rows, sub.slack_rows)):
+            n, columns = len(sub.origin), basis.col_status
+            slacks = dict(zip(last.sides[last.slack_rows].tolist(), columns[n:]))
+            rows = dict(zip(last.sides[1:].tolist(), basis.row_status))
+            basis = highspy.HighsBasis()
+            basis.col_status = columns[:n] + [slacks.get(s, _Basis.kLower) for s in sub.sides[sub.slack_rows].tolist()]
+            basis.row_status = [rows.get(side, _Basis.kBasic) for side in sub.sides[1:].tolist()]
+            basis.alien = True
+        self._highs.setBasis(basis)
+
+
+def _int32(indices: Array) -> Array:
+    return indices.astype(np.int32)
+
+
+def _solves_qp(sub: Subproblem, step: Array, multipliers: Array) -> bool:
+    squares, n = sub.squares, len(step)
+    off = squares.hessian * (squares.i != squares.j)
+    columns = np.concatenate([sub.columns, squares.i, squares.j])
+    terms = np.concatenate([sub.values * multipliers[sub.rows], squares.hessian * step[squares.j], off * step[squares.i]])
+    residual, size = add_up(columns, terms, n), add_up(columns, np.abs(terms), n)
+    room = np.where(residual > 0, step - sub.lower, sub.upper - step)
+    stationary = (room <= 1e-9) | (np.abs(residual) <= QP_CHECK * size + 1e-12)
+    return bool(stationary.all()) and sub.violation(step) <= 1e-7 and math.isfinite(size.sum())

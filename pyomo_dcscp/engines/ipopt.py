@@ -1,0 +1,96 @@
+"""Ipopt, for any convex subproblem."""
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_dcscp.engines import newton
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.cone_rows import WithCones
+from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
+from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
+from pyomo_dcscp.problem.tape import Evaluation
+
+MAX_ITERATIONS = 300
+DIVERGED = 1e12  # a scaled step this long means that the subproblem is unbounded
+
+
+class Ipopt:
+    name = "ipopt"
+
+    def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
+        program: newton.Program = _Convex(subproblem)
+        if len(subproblem.cones.heads):
+            program = WithCones(program, subproblem.cones, subproblem.origin, subproblem.scale)
+        options: dict[str, Any] = {
+            "tol": accuracy,
+            "constr_viol_tol": min(accuracy, 1e-8),
+            "acceptable_tol": max(accuracy, 1e-7),
+            "acceptable_constr_viol_tol": 1e-7,
+            "acceptable_iter": 5,
+            "max_iter": MAX_ITERATIONS,
+            "mu_strategy": "adaptive",
+            "mu_min": 1e-3 * accuracy,
+            "bound_relax_factor": 0.0,
+            "diverging_iterates_tol": DIVERGED,
+            "jac_c_constant": "yes",
+        }
+        start = np.clip(0.0, subproblem.lower, subproblem.upper)
+        slack_rows = subproblem.slack_rows
+        start[len(subproblem.origin) :] = np.maximum(subproblem.at(start) - subproblem.row_upper, 0)[slack_rows]
+        answer = newton.run_ipopt(program, start, options, clock)
+        if answer.code in (newton.SOLVED, newton.ACCEPTABLE):
+            return Solution(Verdict.SOLVED, answer.x, answer.multipliers[: len(subproblem.row_lower)])
+        verdicts = {newton.INFEASIBLE: Verdict.INFEASIBLE, newton.DIVERGING: Verdict.UNBOUNDED}
+        return Solution(verdicts.get(answer.code, Verdict.FAILED))
+
+
+class _Convex:
+    """A subproblem as a Program."""
+
+    def __init__(self, sub: Subproblem) -> None:
+        self._sub, squares, n = sub, sub.squares, len(sub.lower)
+        self.lower, self.upper, self.row_lower, self.row_upper = sub.lower, sub.upper, sub.row_lower, sub.row_upper
+        self._off_diagonal = squares.hessian * (squares.i != squares.j)
+        rows = [sub.rows, squares.hessian_owner, squares.hessian_owner]
+        columns, i, j = [sub.columns, squares.i, squares.j], [squares.i], [squares.j]
+        self._last: tuple[bytes, Evaluation] | None = None
+        if sub.kept is not None:
+            gradients, hessians = sub.kept.tape.gradients, sub.kept.tape.hessians
+            self._slope_weights = sub.kept.weights[gradients.rows] * sub.scale[gradients.columns]
+            self._bend_weights = sub.scale[hessians.rows] * sub.scale[hessians.columns]
+            rows.append(sub.kept.rows[gradients.rows])
+            columns.append(gradients.columns)
+            i.append(hessians.rows)
+            j.append(hessians.columns)
+        self._jacobian = Pattern(np.concatenate(rows), np.concatenate(columns), n)
+        self._hessian = Pattern(np.concatenate(i), np.concatenate(j), n)
+        self.jacobian_positions = self._jacobian.rows, self._jacobian.columns
+        self.hessian_positions = self._hessian.rows, self._hessian.columns
+
+    def _kept_at(self, step: Array) -> Evaluation:
+        assert self._sub.kept is not None
+        if self._last is None or self._last[0] != step.tobytes():
+            self._last = step.tobytes(), self._sub.kept.tape.at(self._sub.point(step))
+        return self._last[1]
+
+    def values(self, step: Array) -> Array:
+        sub, count = self._sub, len(self.row_lower)
+        values = add_up(sub.rows, sub.values * step[sub.columns], count) + sub.squares.at(step, count)
+        if sub.kept is not None:
+            values += add_up(sub.kept.rows, sub.kept.weights * self._kept_at(step).values, count)
+        return values
+
+    def jacobian(self, step: Array) -> Array:
+        squares = self._sub.squares
+        entries = [self._sub.values, squares.hessian * step[squares.j], self._off_diagonal * step[squares.i]]
+        if self._sub.kept is not None:
+            entries.append(self._kept_at(step).jacobian * self._slope_weights)
+        return self._jacobian.collect(np.concatenate(entries))
+
+    def hessian(self, step: Array, multipliers: Array) -> Array:
+        squares, kept = self._sub.squares, self._sub.kept
+        entries = [squares.hessian * multipliers[squares.hessian_owner]]
+        if kept is not None:
+            entries.append(self._kept_at(step).hessian(kept.weights * multipliers[kept.rows]) * self._bend_weights)
+        return self._hessian.collect(np.concatenate(entries))

@@ -1,0 +1,127 @@
+"""Runs Ipopt, through cyipopt, on any smooth program. Only options that Ipopt 3.11 knows are used."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import cyipopt
+import numpy as np
+
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
+
+SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
+
+_QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}  # else a stray ipopt.opt is read
+
+
+class Program(Protocol):
+    """min row 0, with the other rows and the variables within their bounds."""
+
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    jacobian_positions: tuple[Array, Array]
+    hessian_positions: tuple[Array, Array]  # in the lower triangle
+
+    def values(self, x: Array) -> Array: ...
+
+    def jacobian(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array, multipliers: Array) -> Array: ...
+
+
+class Answer(NamedTuple):
+    code: int
+    x: Array
+    multipliers: Array  # with 1 for row 0
+    bound_multipliers: tuple[Array, Array] = NO_VALUES, NO_VALUES
+
+
+def run_ipopt(
+    program: Program,
+    start: Array,
+    options: dict[str, Any],
+    clock: Clock,
+    scaling: tuple[Array, Array] | None = None,
+    warm: Answer | None = None,
+) -> Answer:
+    """`scaling` has a weight for each row and for each variable. `warm` has the multipliers to start from."""
+    callbacks = _Callbacks(program, clock)
+    rows = program.row_lower[1:], program.row_upper[1:]
+    nlp = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
+    options = _QUIET | options
+    if scaling is not None:
+        nlp.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
+        options["nlp_scaling_method"] = "user-scaling"
+    hints = {}
+    if warm is not None:
+        options["warm_start_init_point"] = "yes"
+        hints = dict(zip(("lagrange", "zl", "zu"), (warm.multipliers[1:], *warm.bound_multipliers)))
+    for name, value in options.items():
+        nlp.add_option(name, value)
+    with np.errstate(all="ignore"):
+        x, info = nlp.solve(start, **hints)
+    nlp.close()
+    if callbacks.raised is not None:
+        raise callbacks.raised
+    multipliers = np.concatenate([[1.0], info["mult_g"]])
+    x = np.clip(x, program.lower, program.upper)
+    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]))
+
+
+class _Callbacks:
+    """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program, self.clock = program, clock
+        self.raised: BaseException | None = None
+        rows, self._columns = program.jacobian_positions
+        self._in_cost, self._in_rows = np.flatnonzero(rows == 0), np.flatnonzero(rows)
+        self._structure = rows[self._in_rows] - 1, self._columns[self._in_rows]
+        self._values, self._jacobian = _Cached(program.values), _Cached(program.jacobian)
+
+    def objective(self, x: Array) -> float:
+        return self._values(x)[0]
+
+    def constraints(self, x: Array) -> Array:
+        return self._values(x)[1:]
+
+    def gradient(self, x: Array) -> Array:
+        return add_up(self._columns[self._in_cost], self._jacobian(x)[self._in_cost], len(x))
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self._structure
+
+    def jacobian(self, x: Array) -> Array:
+        return self._jacobian(x)[self._in_rows]
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        return self.program.hessian_positions
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        try:
+            entries = self.program.hessian(x, np.concatenate([[weight], multipliers]))
+        except BaseException as error:  # cyipopt would drop it
+            self.raised, entries = error, np.zeros(len(self.program.hessian_positions[0]))
+        return _finite(entries)
+
+    def intermediate(self, *_: Any) -> bool:
+        return self.raised is None and not self.clock.is_up
+
+
+class _Cached:
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function, self._key, self._result = function, b"", NO_VALUES
+
+    def __call__(self, x: Array) -> Array:
+        if (key := x.tobytes()) != self._key:
+            self._key, self._result = key, self._function(x)
+        return _finite(self._result)
+
+
+def _finite(values: Array) -> Array:
+    """Ipopt does not check derivatives, and MUMPS can crash on NaN."""
+    if not np.isfinite(values).all():
+        raise cyipopt.CyIpoptEvaluationError
+    return values

@@ -1,0 +1,90 @@
+"""What an engine is given, and what it gives back."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.problem.arrays import NO_INDICES, NO_VALUES, Array, add_up
+from pyomo_dcscp.problem.smooth import Cones
+from pyomo_dcscp.problem.tape import Tape
+from pyomo_dcscp.splitting.squares import Squares
+
+
+class Kept(NamedTuple):
+    """Convex functions of x that are not quadratic. Output k, times weights[k], is part of row rows[k]."""
+
+    tape: Tape
+    rows: Array
+    weights: Array
+    sides: Array
+
+
+@dataclass
+class Subproblem:
+    """min row 0, with the other rows and the variables within their bounds, and x in the cones.
+
+    The first variables are the step d, with x = origin + scale * d; any others are slacks.
+    A row is its linear entries, at distinct positions, plus its squares and its kept terms.
+    """
+
+    origin: Array
+    scale: Array
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    rows: Array
+    columns: Array
+    values: Array
+    squares: Squares
+    kept: Kept | None
+    cones: Cones
+    sides: Array  # the side of the problem that each row models
+    slack_rows: Array  # the row of each slack
+
+    @property
+    def is_linear(self) -> bool:
+        return not len(self.squares.owner) and self.has_linear_rows
+
+    @property
+    def has_linear_rows(self) -> bool:
+        """And an objective that is at most quadratic."""
+        return self.kept is None and not len(self.cones.heads) and not self.squares.owner.any()
+
+    def point(self, step: Array) -> Array:
+        return self.origin + self.scale * step[: len(self.origin)]
+
+    def at(self, step: Array) -> Array:
+        count = len(self.row_lower)
+        values = add_up(self.rows, self.values * step[self.columns], count) + self.squares.at(step, count)
+        if self.kept is not None:
+            values += add_up(self.kept.rows, self.kept.weights * self.kept.tape.at(self.point(step)).values, count)
+        return values
+
+    def violation(self, step: Array) -> float:
+        values = self.at(step)
+        return float(np.maximum(values - self.row_upper, self.row_lower - values).max(initial=0.0))
+
+
+class Verdict(Enum):
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
+class Solution(NamedTuple):
+    verdict: Verdict
+    step: Array = NO_VALUES
+    multipliers: Array = NO_INDICES  # y in row 0 + y'rows; empty if the engine gives none
+
+
+class Engine(Protocol):
+    """Made for one run, so it may keep what helps with the next subproblem."""
+
+    name: str
+
+    def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution: ...

@@ -1,0 +1,1 @@
+"""The iteration, and what `auto` adds around it."""

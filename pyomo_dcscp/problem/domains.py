@@ -1,0 +1,76 @@
+"""Bounds and rows that keep every log, root, power and quotient defined, also where it is linearized."""
+
+import math
+
+from pyomo_dcscp.problem.atoms import ATOMS, Domain
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.layout import Layout
+from pyomo_dcscp.problem.patterns import norm_components
+from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.problem.smooth import Role, SmoothProblem
+
+WHOLE_LINE = Domain()
+
+
+def add_domains(problem: SmoothProblem) -> None:
+    graph = problem.graph
+    in_tags = graph.reachable(form for tag in problem.tags.values() for form in tag[:2])
+    limited = [
+        number
+        for number, node in enumerate(graph.nodes)
+        if node.kind in ATOMS
+        and (node.parameter < 0 or ATOMS[node.kind].domain(node.parameter) != WHOLE_LINE)
+        and (number < problem.written or number in in_tags)
+    ]
+    if not limited:
+        return
+    args = [graph.nodes[number].args[0] for number in limited]
+    lows, highs = Ranges(Layout(graph, args, problem.n), problem.lower, problem.upper).outputs
+    rows: dict[tuple, tuple[int, Form, Domain]] = {}
+    for number, arg, lo, hi in zip(limited, args, lows.tolist(), highs.tolist()):
+        node = graph.nodes[number]
+        domain = ATOMS[node.kind].domain(node.parameter)
+        if domain == WHOLE_LINE:  # a quotient stays on the side of its pole that the bounds allow
+            if lo < 0 < hi:
+                continue
+            domain = Domain(0.0, strict=True) if lo >= 0 else Domain(upper=0.0, strict=True)
+        reaches = domain.strict and arg.is_affine
+        lower = domain.lower if lo < domain.lower or (reaches and lo == domain.lower) else -math.inf
+        upper = domain.upper if hi > domain.upper or (reaches and hi == domain.upper) else math.inf
+        problem.has_edges |= lo <= domain.lower or hi >= domain.upper
+        needed = Domain(lower, upper, domain.strict)
+        if needed[:2] == WHOLE_LINE[:2] or norm_components(graph, node):
+            continue
+        if arg.is_affine and len(arg.linear) == 1:
+            _bound(problem, arg, needed)
+        else:
+            rows.setdefault((arg.key(), needed), (number, arg, needed))
+    sources = _sources(problem, {number for number, _, _ in rows.values()})
+    problem.add_rows(
+        [
+            (arg, lower, upper, Role.STRICT_DOMAIN if strict else Role.DOMAIN, sources.get(number, 0))
+            for number, arg, (lower, upper, strict) in rows.values()
+        ]
+    )
+
+
+def _bound(problem: SmoothProblem, arg: Form, domain: Domain) -> None:
+    ((i, a),) = arg.linear.items()
+    lower, upper = sorted((end - arg.constant) / a + 0.0 for end in domain[:2])
+    if math.isfinite(lower) and lower >= problem.lower[i]:
+        problem.lower[i] = lower
+        problem.strict_lower += [i] * domain.strict
+    if math.isfinite(upper) and upper <= problem.upper[i]:
+        problem.upper[i] = upper
+        problem.strict_upper += [i] * domain.strict
+
+
+def _sources(problem: SmoothProblem, numbers: set[int]) -> dict[int, int]:
+    """The first row that holds each of the nodes."""
+    sources: dict[int, int] = {}
+    for row, form in enumerate(problem.forms):
+        if len(sources) == len(numbers):
+            break
+        for number in problem.graph.reachable([form]) & numbers:
+            sources.setdefault(number, row)
+    return sources

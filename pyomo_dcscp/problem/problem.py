@@ -1,0 +1,94 @@
+"""A model as it was read."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.problem.arrays import Array, largest
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.graph import Graph
+from pyomo_dcscp.problem.tape import Tape
+
+
+class Tag(NamedTuple):
+    """The row's form is u - v + offset."""
+
+    u: Form
+    v: Form
+    offset: float = 0.0
+
+
+class Branch(NamedTuple):
+    """sign * (a row's or a variable's value - level) <= 0."""
+
+    is_row: bool
+    number: int
+    sign: float
+    level: float
+
+
+class Pair(NamedTuple):
+    """Complementarity: one of two branches holds. `row` has the product of their left sides, times `weight`."""
+
+    row: int
+    first: Branch
+    second: Branch
+    weight: float = 1.0
+
+
+@dataclass
+class Problem:
+    """min forms[0] subject to row_lower <= forms <= row_upper and lower <= x <= upper."""
+
+    graph: Graph
+    forms: list[Form]
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    start: Array  # NaN where the user gave none
+    sense: float = 1.0  # -1 if the user maximises; forms[0] is then their objective negated
+    tags: dict[int, Tag] = field(default_factory=dict)
+    pairs: list[Pair] = field(default_factory=list)
+    written: int = 0  # how many of the graph's nodes came from the rows; each has a domain, even if it cancelled
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def tape(self) -> Tape:
+        return Tape(self.graph, self.forms, self.n)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Row r has two sides, sign * value <= bound: number 2r is its upper, and 2r + 1 its lower."""
+        return sides_of(self.row_upper, -self.row_lower)
+
+    @cached_property
+    def units(self) -> Array:
+        """What each side's violation is measured against: max(1, |bound|)."""
+        return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
+
+    @cached_property
+    def fine_units(self) -> Array:
+        """As `units`, but less for a row whose numbers are all small, so that scaling it down does not make it hold."""
+        layout = self.tape.layout
+        terms = layout.linear, layout.quadratic, layout.atoms
+        form, coefficient = np.concatenate([t.form for t in terms]), np.concatenate([t.coefficient for t in terms])
+        size = np.repeat(largest(form, coefficient, layout.size)[layout.outputs], 2)
+        size = np.maximum(size, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
+        return self.units * np.where(size > 0, np.minimum(1.0, 10 * size), 1.0)
+
+    def excess(self, values: Array) -> Array:
+        """By how much each side is violated; negative where it holds."""
+        return sides_of(values, -values) - self.bounds
+
+
+def sides_of(upper: Array, lower: Array) -> Array:
+    """Interleave what belongs to the rows' upper and lower sides."""
+    both = np.empty(2 * len(upper), dtype=upper.dtype)
+    both[::2], both[1::2] = upper, lower
+    return both

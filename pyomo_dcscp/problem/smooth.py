@@ -1,0 +1,86 @@
+"""The problem that the method works on: the user's, rewritten exactly so that every row is smooth and sparse."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.problem.arrays import NO_INDICES, Array, add_up
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.tape import Tape
+
+
+class Role(IntEnum):
+    USER = 0
+    DOMAIN = 1  # keeps an argument where its function is defined
+    STRICT_DOMAIN = 2  # the same, and its bounds must not be reached
+    TIE = 3  # bounds a helper variable by its definition from one side, so it can always be met
+    TWO_WAY_TIE = 4
+
+
+class Cones(NamedTuple):
+    """|x[members]| <= x[head], for each cone."""
+
+    heads: Array = NO_INDICES
+    members: Array = NO_INDICES
+    owner: Array = NO_INDICES  # each member's cone
+
+    def dot(self, a: Array, b: Array) -> Array:
+        """The inner product over each cone's members."""
+        return add_up(self.owner, a[self.members] * b[self.members], len(self.heads))
+
+
+class Helper(NamedTuple):
+    """A variable of our own, which equals `definition` at every iterate."""
+
+    variable: int
+    definition: Form  # in the user's variables
+    ties: list[int]
+    is_choice: bool  # it lies below a max: of the ties' lower sides, only the active piece's is imposed
+
+
+class Substitution(NamedTuple):
+    """A variable of the objective that `row` defines, with its coefficients in both."""
+
+    variable: int
+    row: int
+    in_objective: float
+    in_row: float
+
+
+@dataclass
+class SmoothProblem(Problem):
+    """The user's variables and rows come first and keep their numbers."""
+
+    roles: list[Role] = field(default_factory=list)
+    sources: list[int] = field(default_factory=list)  # for each row, the user's row that gave rise to it
+    strict_lower: list[int] = field(default_factory=list)  # variables that must stay off their lower bound
+    strict_upper: list[int] = field(default_factory=list)
+    has_edges: bool = False  # some function is undefined just outside the bounds
+    helpers: list[Helper] = field(default_factory=list)
+    cones: Cones = Cones()
+    substitutions: list[Substitution] = field(default_factory=list)
+
+    @cached_property
+    def role(self) -> Array:
+        return np.array(self.roles, dtype=int)
+
+    @cached_property
+    def choices(self) -> list[Array]:
+        return [np.array(helper.ties) for helper in self.helpers if helper.is_choice]
+
+    @cached_property
+    def definitions(self) -> Tape:
+        return Tape(self.graph, [helper.definition for helper in self.helpers], self.n - len(self.helpers))
+
+    def add_rows(self, rows: list[tuple[Form, float, float, Role, int]]) -> None:
+        """Each as its form, bounds, role and source."""
+        if rows:
+            forms, lower, upper, roles, sources = zip(*rows)
+            self.forms = [*self.forms, *forms]
+            self.row_lower, self.row_upper = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+            self.roles += roles
+            self.sources += sources

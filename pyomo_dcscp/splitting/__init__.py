@@ -1,0 +1,1 @@
+"""Curvature, and the split u - v of each row."""

@@ -1,0 +1,120 @@
+"""x'Qx as a difference of two sums of squares, one connected block of Q at a time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from pyomo_dcscp.problem.arrays import Array, Pattern, starts_of
+from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX
+from pyomo_dcscp.problem.layout import Terms
+from pyomo_dcscp.problem.patterns import MAX_DENSE, ROUNDING
+from pyomo_dcscp.splitting.squares import Squares
+
+SMALL_BLOCK = 60  # up to this size a block gets the eigenvalue split, the tightest, however sparse it is
+DENSE_SHARE = 0.1  # a larger one gets it if this share of its entries is nonzero
+
+
+class Blocks(NamedTuple):
+    """Connected blocks of one size, and their terms, in which `form` is the block and i and j count within it."""
+
+    owner: Array
+    variables: Array
+    terms: Terms
+
+    def matrices(self) -> Array:
+        count, size = self.variables.shape
+        lower = np.zeros((count, size, size))
+        lower[self.terms.form, self.terms.i, self.terms.j] = self.terms.coefficient / 2
+        return lower + lower.transpose(0, 2, 1)
+
+
+def split_quadratics(terms: Terms, n: int) -> Squares:
+    """Form k's convex part belongs to owner 2k, and its concave part, negated, to owner 2k + 1."""
+    parts = []
+    for blocks in _connected_blocks(terms, n):
+        count, size = blocks.variables.shape
+        if size == 1:
+            q = blocks.terms.coefficient
+            order = blocks.terms.form
+            parts.append(Squares.of_diagonal(2 * blocks.owner[order] + (q < 0), blocks.variables[order, 0], np.abs(q)))
+        elif size <= SMALL_BLOCK or (size <= MAX_DENSE and len(blocks.terms.i) >= DENSE_SHARE * count * size**2 / 2):
+            values, vectors = np.linalg.eigh(blocks.matrices())
+            values[np.abs(values) < ROUNDING * np.abs(values).max(axis=1, keepdims=True)] = 0
+            parts.append(Squares.of_spectra(2 * blocks.owner, blocks.variables, values, vectors))
+            parts.append(Squares.of_spectra(2 * blocks.owner + 1, blocks.variables, -values, vectors))
+        else:
+            for block in range(count):
+                own = Terms(*(column[blocks.terms.form == block] for column in blocks.terms))
+                parts += _split_sparse(int(blocks.owner[block]), blocks.variables[block], own)
+    return Squares.joined(parts)
+
+
+def quadratic_curvature(quadratic: dict[tuple[int, int], float]) -> int:
+    if all(i == j for i, j in quadratic):
+        return CONVEX * all(q > 0 for q in quadratic.values()) + CONCAVE * all(q < 0 for q in quadratic.values())
+    if not all((i, i) in quadratic for pair in quadratic for i in pair):
+        return 0
+    i, j = np.array(list(quadratic)).T
+    owners = split_quadratics(Terms(0 * i, i, j, np.array(list(quadratic.values()))), i.max() + 1).owner
+    return AFFINE - CONCAVE * (0 in owners) - CONVEX * (1 in owners)
+
+
+def _connected_blocks(terms: Terms, n: int) -> Iterator[Blocks]:
+    if not len(terms.i):
+        return
+    # A vertex is one variable of one form.
+    keys, ends = np.unique(np.concatenate([terms.form * n + terms.i, terms.form * n + terms.j]), return_inverse=True)
+    edges = Pattern(ends[: len(terms.i)], ends[len(terms.i) :], len(keys))
+    coefficient = edges.collect(terms.coefficient)
+    pointers = np.searchsorted(edges.rows, np.arange(len(keys) + 1))
+    graph = sparse.csr_array((np.ones(len(coefficient)), edges.columns, pointers), shape=(len(keys), len(keys)))
+    _, block = connected_components(graph, directed=False)
+    sizes = np.bincount(block)
+    order = np.argsort(block, kind="stable")
+    place = np.empty(len(keys), dtype=np.intp)
+    place[order] = np.arange(len(keys)) - np.repeat(starts_of(sizes), sizes)
+    for size in np.unique(sizes):
+        chosen = sizes == size
+        owner, variables = np.divmod(keys[order[chosen[block[order]]]].reshape(-1, size), n)
+        own = chosen[block[edges.rows]] & (coefficient != 0)
+        a, b = edges.rows[own], edges.columns[own]
+        yield Blocks(owner[:, 0], variables, Terms((np.cumsum(chosen) - 1)[block[a]], place[a], place[b], coefficient[own]))
+
+
+def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
+    """A semidefinite block is factored whole. Else xy = ((x + y)^2 - (x - y)^2) / 4, in scaled variables."""
+    _, i, j, q = terms
+    for owner, sign in ((2 * form, 1.0), (2 * form + 1, -1.0)):
+        if (factor := _sparse_factor(len(variables), i, j, sign * q)) is not None:
+            hessian = np.full(len(i), owner), variables[i], variables[j], sign * q * (1 + (i == j))
+            return [Squares(np.full(len(variables), owner), factor.row, variables[factor.col], factor.data, *hessian)]
+    square = i == j
+    parts = [Squares.of_diagonal(2 * form + (q[square] < 0), variables[i[square]], np.abs(q[square]))]
+    columns, q = variables[np.column_stack([i[~square], j[~square]])].ravel(), q[~square]
+    for owner, sign in ((2 * form, 1.0), (2 * form + 1, -1.0)):
+        values = np.column_stack([np.ones(len(q)), sign * np.sign(q)]) * np.sqrt(np.abs(q) / 4)[:, None]
+        parts.append(Squares.of_rows(np.full(len(q), owner), np.full(len(q), 2), columns, values.ravel()))
+    return parts
+
+
+def _sparse_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_array | None:
+    """S with S'S = Q, from an LDL' factorization, if Q is positive semidefinite."""
+    if (q[i == j] > 0).sum() < size:
+        return None
+    half = sparse.coo_array((q / 2, (i, j)), shape=(size, size))
+    matrix = half + half.T
+    matrix = (matrix + sparse.diags_array(100 * ROUNDING * matrix.diagonal())).tocsc()
+    try:
+        lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    pivots = lu.U.diagonal()
+    if (pivots <= 0).any() or (lu.perm_r != lu.perm_c).any():
+        return None
+    factor = sparse.coo_array((sparse.diags_array(pivots**-0.5) @ lu.U).tocsc()[:, lu.perm_c])
+    factor.row, factor.col = factor.row.astype(np.intp), factor.col.astype(np.intp)
+    return factor

@@ -1,0 +1,155 @@
+"""The split of every row. A side's convex model is its tangent plus the curvature of its u."""
+
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX, flipped
+from pyomo_dcscp.problem.forms import Form, expand_product
+from pyomo_dcscp.problem.graph import Supports
+from pyomo_dcscp.problem.layout import Layout, flatten
+from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.problem.smooth import SmoothProblem
+from pyomo_dcscp.problem.tape import Tape
+from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
+from pyomo_dcscp.splitting.fallback import Fallback, group_terms
+from pyomo_dcscp.splitting.quadratics import split_quadratics
+from pyomo_dcscp.splitting.squares import Squares
+
+
+class Rule(IntFlag):
+    TAG = 1
+    TRUSTED = 2  # a tag whose convexity the rules cannot prove
+    QUADRATIC = 4
+    COMPOSITION = 8
+    FALLBACK = 16
+
+
+class Sorted(NamedTuple):
+    """A form's nonlinear terms, by the rule that splits them."""
+
+    quadratic: dict[tuple[int, int], float]
+    squares: dict[int, float]  # written squares that all bend the same way
+    convex: dict[int, float]
+    concave: dict[int, float]
+    unknown: dict[int, float]
+
+
+class Split:
+    """Made over the box [lower, upper], for steps d in units of `scale`, for the sides that are `wanted`.
+
+    The curvature of u is `squares`, plus the `kept` terms less their tangents, plus the `fallback` rule's d'Hd/2.
+    """
+
+    def __init__(self, problem: SmoothProblem, lower: Array, upper: Array, scale: Array, wanted: Array) -> None:
+        self.graph = graph = problem.graph
+        count, n = len(problem.forms), problem.n
+        tagged = [form for tag in problem.tags.values() for form in tag[:2]]
+        self._curvatures: Curvatures | None = None
+        if tagged or not all(map(is_written_square, graph.nodes)):
+            layout = Layout(graph, problem.forms + tagged, n) if tagged else problem.tape.layout
+            self._curvatures = Curvatures(graph, Ranges(layout, lower, upper), lower, upper)
+        self._supports = Supports(graph)
+        self._quadratics: list[dict[tuple[int, int], float]] = []
+        self._owners: list[int] = []  # two for each quadratic: of its convex part, and of its concave part or -1
+        self._written: list[tuple[int, Form, float]] = []
+        self._blocks: list[tuple[int, Form]] = []
+        self.kept_forms: dict[int, Form] = {}
+        self.rules = [0] * count
+
+        for row, form in enumerate(problem.forms):
+            if row in problem.tags and self._add_tag(row, problem):
+                continue
+            if not form.is_affine:
+                self._add(row, self.sort(form), 2 * row, 2 * row + 1)
+
+        squares = self._squares(scale, lower == upper)
+        rough = np.repeat(np.array(self.rules) & Rule.FALLBACK > 0, 2)
+        self.bends = rough.copy()  # the side's model is not linear
+        self.bends[squares.owner] = self.bends[list(self.kept_forms)] = True
+        self.is_convex = ~self.bends.reshape(-1, 2)[:, ::-1].ravel()  # its v is affine, so its model is exact
+        self.squares = squares.handed_to(np.where(wanted, np.arange(2 * count), -1), np.ones(2 * count))
+        self.kept_sides = np.array([side for side in self.kept_forms if wanted[side]], dtype=np.intp)
+        kept = [self.kept_forms[side] for side in self.kept_sides.tolist()]
+        self.kept = Tape(graph, kept, n) if kept else None
+        self.fallback = None
+        if self._blocks:
+            self.fallback = Fallback(graph, [form for _, form in self._blocks], [row for row, _ in self._blocks], scale)
+        del self._quadratics, self._owners, self._written, self._blocks, self._supports
+
+    def sort(self, form: Form) -> Sorted:
+        terms = Sorted(form.quadratic, {}, {}, {}, {})
+        for number, c in form.atoms.items():
+            if self._curvatures is None or is_written_square(self.graph.nodes[number]):
+                terms.squares[number] = c
+                continue
+            curvature = self._curvatures.of_node[number]
+            curvature = curvature if c > 0 else flipped(curvature)
+            if curvature != AFFINE:
+                {CONVEX: terms.convex, CONCAVE: terms.concave}.get(curvature, terms.unknown)[number] = c
+        if not terms.squares:
+            return terms
+        signs = {c > 0 for c in terms.squares.values()}
+        if form.quadratic:
+            signs.update(q > 0 if i == j else None for (i, j), q in form.quadratic.items())  # type: ignore[misc]
+        if len(signs) == 1:
+            return terms
+        total = Form(quadratic=dict(form.quadratic))  # opposite curvatures may cancel, so multiply the squares out
+        for number, c in terms.squares.items():
+            (arg,) = self.graph.nodes[number].args
+            total.add(expand_product(arg, arg), c)
+        return terms._replace(quadratic=total.prune().quadratic, squares={})
+
+    def _add(self, row: int, terms: Sorted, convex_side: int, concave_side: int) -> None:
+        rules = 0
+        if terms.quadratic:
+            self._quadratics.append(terms.quadratic)
+            self._owners += [convex_side, concave_side]
+        for number, c in terms.squares.items():
+            self._written.append((convex_side if c > 0 else concave_side, self.graph.nodes[number].args[0], abs(c)))
+        if terms.quadratic or terms.squares:
+            rules |= Rule.QUADRATIC.value
+        if terms.convex:
+            self.kept_forms[convex_side] = Form(atoms=terms.convex)
+        if terms.concave:
+            self.kept_forms[concave_side] = Form(atoms=terms.concave).times(-1)
+        if terms.convex or terms.concave:
+            rules |= Rule.COMPOSITION.value
+        if terms.unknown:
+            self._blocks += [(row, block) for block in group_terms(Form(atoms=terms.unknown), self._supports)]
+            rules |= Rule.FALLBACK.value
+        self.rules[row] = rules
+
+    def _add_tag(self, row: int, problem: SmoothProblem) -> bool:
+        """Use the tag as given. It cannot be trusted in terms of helper variables, so there it must be proven."""
+        assert self._curvatures is not None
+        parts = problem.tags[row][:2]
+        proven = [bool(self._curvatures.of(part) & CONVEX) for part in parts]
+        own = problem.n - len(problem.helpers)
+        if any(not known and max(self._supports.of(part)) >= own for part, known in zip(parts, proven)):
+            return False
+        for side, part, known in zip((2 * row, 2 * row + 1), parts, proven):
+            if known:
+                self._add(row, self.sort(part), side, -1)
+            else:
+                self.kept_forms[side] = Form(quadratic=part.quadratic, atoms=part.atoms)
+        self.rules[row] = int(Rule.TAG if all(proven) else Rule.TAG | Rule.TRUSTED)
+        return True
+
+    def _squares(self, scale: Array, pinned: Array) -> Squares:
+        """A variable that its bounds pin never moves, so its terms need no curvature."""
+        scale = np.where(pinned, 0.0, scale)
+        terms = flatten(self._quadratics, pairs=True)
+        terms = terms._replace(coefficient=terms.coefficient * scale[terms.i] * scale[terms.j])
+        live = terms.coefficient != 0
+        owners = np.array(self._owners, dtype=np.intp)
+        multiplied = split_quadratics(terms._make(column[live] for column in terms), len(scale))
+        parts = [multiplied.handed_to(owners, np.ones(len(owners)))]
+        if self._written:
+            sides, args, weights = zip(*self._written)
+            row, column, _, value = flatten([arg.linear for arg in args])
+            value = value * scale[column] * np.sqrt(weights)[row]
+            parts.append(Squares.of_rows(np.array(sides), np.bincount(row), column, value))
+        return Squares.joined(parts)
