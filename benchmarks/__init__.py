@@ -1,0 +1,1 @@
+"""Scripts that measure the solver. Run them from the top of the checkout, as `python -m benchmarks.NAME`."""
