@@ -1,0 +1,166 @@
+"""Load a Pyomo model from a Python file, and its data from .dat files."""
+
+import codecs
+import contextlib
+import io
+import sys
+import tempfile
+import tokenize
+import traceback
+import types
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+from pyomo.common.log import LoggingIntercept
+
+USUAL_NAMES = ("model", "m", "pyomo_create_model")
+MODULE = "__pyomo_model__"  # not __main__, so that the file's main block stays idle
+# The compiler recurses once for each term of a sum, and generated files have sums of thousands. Much more could
+# overflow the stack.
+COMPILER_DEPTH = 10_000
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class ModelFileError(ValueError):
+    """The message names the file, the line where one is known, and the way out."""
+
+
+def load_model(path: Path, data: Sequence[Path] = (), name: str | None = None) -> Any:
+    """Run the file and return its concrete model. `name` picks the variable or function that gives it."""
+    if path.suffix.lower() in (".nl", ".gms", ".lp", ".mps", ".mod", ".osil", ".ipynb"):
+        raise ModelFileError(f"{path}: only Python files that build a Pyomo model can be read.")
+    source = read_text(path)
+    log = io.StringIO()  # Pyomo logs each error before raising it, and once is enough
+    with _as_script(path) as namespace, LoggingIntercept(log, "pyomo"):
+        try:
+            exec(_compile(source, path), namespace)
+            model = _pick(path, namespace, name, bool(data))
+        except ModelFileError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise ModelFileError(_locate(error, path, source)) from error
+        model = _instantiate(path, model, data)
+    sys.stderr.write(log.getvalue())
+    return model
+
+
+def read_text(path: Path) -> str:
+    """Decode by the byte-order mark, else by a coding line, else as UTF-8."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        reason = "it is a folder; name the model files in it" if path.is_dir() else error.strerror
+        raise ModelFileError(f"{path}: {reason}.") from error
+    encoding = next((encoding for mark, encoding in MARKS.items() if content.startswith(mark)), None)
+    if encoding is None:
+        try:
+            encoding = tokenize.detect_encoding(io.BytesIO(content).readline)[0]
+        except SyntaxError:
+            encoding = "utf-8"
+    text = content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        # In a comment, the code page makes no difference. After a quote, a # may not start one.
+        code = line.partition("#")[0]
+        if "\0" in line or "\ufffd" in (line if "'" in code or '"' in code else code):
+            raise ModelFileError(f"{path}, line {number}: this is not valid {encoding}. Save the file as UTF-8.")
+    return text.removesuffix("\x1a")  # the end-of-file mark of old Windows tools
+
+
+def _compile(source: str, path: Path) -> types.CodeType:
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, COMPILER_DEPTH))
+    try:
+        return compile(source, str(path), "exec", dont_inherit=True)
+    except RecursionError as error:
+        raise ModelFileError(f"{path}: an expression is too long for Python. Split it, or use sum([...]).") from error
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+@contextlib.contextmanager
+def _as_script(path: Path) -> Iterator[dict[str, Any]]:
+    """A namespace that can import the file's neighbours. They are then forgotten: the next file has its own."""
+    folder = path.resolve().parent
+    module = types.ModuleType(MODULE)
+    module.__file__ = str(path)
+    known, search_path, arguments = set(sys.modules), sys.path, sys.argv
+    sys.modules[MODULE], sys.path, sys.argv = module, [str(folder), *sys.path], [str(path)]
+    try:
+        yield vars(module)
+    finally:
+        sys.path, sys.argv = search_path, arguments
+        for name in set(sys.modules) - known:
+            top = name.partition(".")[0]
+            if name == MODULE or top not in known and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
+                del sys.modules[name]
+
+
+def _locate(error: BaseException, path: Path, source: str) -> str:
+    if isinstance(error, SyntaxError) and error.filename == str(path):
+        return f"{path}, line {error.lineno}: {error.msg}."
+    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(path)]
+    place = f"{path}, line {lines[-1]}" if lines else str(path)
+    message = f"{place}: {type(error).__name__}: {error}"
+    if isinstance(error, SystemExit) or any(".solve(" in source.split("\n")[line - 1] for line in lines):
+        message += " (Move what the script does with its model under `if __name__ == '__main__':`.)"
+    return message
+
+
+def _pick(path: Path, namespace: dict[str, Any], name: str | None, has_data: bool) -> Any:
+    models = {key: value for key, value in namespace.items() if isinstance(value, pyo.Model)}
+    if name is None:
+        usual = [key for key in USUAL_NAMES if key in models or key == USUAL_NAMES[-1] and key in namespace]
+        if not usual and len(set(map(id, models.values()))) != 1:
+            found = f"it has the models {', '.join(models)}" if models else "it defines no Pyomo model"
+            raise ModelFileError(f"{path}: {found}. Call one `model`, or name a variable or function with --model.")
+        name = (usual or list(models))[0]
+        instances = {id(model): model for model in models.values() if model.is_constructed()}
+        if name in models and not has_data and len(instances) == 1:  # the file may have made its own instance
+            return instances.popitem()[1]
+    if name not in namespace:
+        raise ModelFileError(f"{path}: it defines no `{name}`. Its models are: {', '.join(models) or 'none'}.")
+    model = namespace[name]
+    if name == "pyomo_create_model":
+        code = model.__code__
+        model = model(*[Bunch() for _ in range(code.co_argcount)])  # the pyomo command's options, all unset
+    elif name not in models and callable(model):
+        model = model()
+    if not isinstance(model, pyo.Model):
+        raise ModelFileError(f"{path}: `{name}` gives {type(model).__name__}, where a Pyomo model is needed.")
+    return model
+
+
+def _instantiate(path: Path, model: Any, data: Sequence[Path]) -> Any:
+    if model.is_constructed():
+        if data:
+            raise ModelFileError(f"{path}: the model is concrete, so it takes no data. Leave out {data[0]}.")
+        return model
+    if not data and path.with_suffix(".dat").is_file():
+        data = [path.with_suffix(".dat")]
+    needs_data = f"{path}: the model is abstract. Name its .dat file after it."
+    texts = [read_text(file) for file in data]
+    try:
+        portal = pyo.DataPortal(model=model)
+        with tempfile.TemporaryDirectory() as folder:
+            for text in texts:
+                copy = Path(folder) / "data.dat"
+                copy.write_text(text + "\n", errors="backslashreplace")  # Pyomo reads the locale's encoding only
+                portal.load(filename=str(copy))
+        instance = model.create_instance(portal)
+    except Exception as error:
+        place = f"{path} with {', '.join(map(str, data))}:" if data else needs_data
+        raise ModelFileError(f"{place} {type(error).__name__}: {error}") from error
+    unfilled = [s for s in instance.component_objects(pyo.Set) if not len(s)]
+    if not data and unfilled:
+        raise ModelFileError(f"{needs_data} Without data, the set {unfilled[0].name} is empty.")
+    return instance

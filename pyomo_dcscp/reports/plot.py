@@ -1,0 +1,153 @@
+"""Pictures of a solve. matplotlib is optional, so it is imported only when a figure is made."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_dcscp.plugin.report import report_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+GRID = 90  # points along each side of the plane: smoother outlines against drawing time
+INNER_SETS = 4  # later ones hide each other as the path settles
+ZOOM = 20  # a bound further away than this many path widths is left out of view
+NEGLIGIBLE = 1e-10  # the logarithmic axes turn linear below this, so that zero has a place
+PATH, FEASIBLE, POLISH = "#1f4e79", "#d5e8d0", "#d95f02"
+
+
+def plot(results: Any) -> "Figure":
+    """Objective, violation, step and penalty by iteration, for the results of a dcscp solve.
+
+    A model with two free variables also gets its feasible set, the first convex inner sets and the path. A search
+    also gets the local optima that its runs ended in.
+    """
+    from pyomo_dcscp import history
+
+    report, records = report_of(results), history(results)
+    layout = [["objective", "violation"], ["step", "penalty"]]
+    widths = [1.0, 1.0]
+    if len(report.names) == 2:
+        layout, widths = [["plane", *row] for row in layout], [2.2, *widths]
+    if report.local_optima:
+        layout, widths = [[*row, "optima"] for row in layout], [*widths, 1.2]
+    figure = pyplot().figure(figsize=(2.7 * sum(widths), 4.8), layout="constrained")
+    panels = figure.subplot_mosaic(layout, width_ratios=widths)
+    for quantity in ("objective", "violation", "step", "penalty"):
+        _draw_progress(panels[quantity], records, quantity)
+    if "plane" in panels:
+        _draw_plane(panels["plane"], report)
+    if "optima" in panels:
+        _draw_optima(panels["optima"], report.local_optima)
+    return figure
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot
+    except ImportError as error:
+        raise ImportError("Pictures need matplotlib: pip install matplotlib (the extra [plot]).") from error
+    return matplotlib.pyplot
+
+
+def plain(name: str) -> str:
+    """The name, kept from being typeset as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def _draw_progress(axes: "Axes", records: Sequence[Any], quantity: str) -> None:
+    axes.set(title=quantity, xlabel="iteration")
+    if quantity == "penalty":
+        records = [record for record in records if record.penalty]
+    if not records:
+        axes.text(0.5, 0.5, "none", ha="center", color="gray", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    index = np.array([record.index for record in records])
+    values = np.array([getattr(record, quantity) for record in records], dtype=float)
+    polish = np.array([record.subsolver == "polish" for record in records])
+    axes.plot(index, values, ".-", color=PATH)
+    if polish.any():
+        axes.plot(index[polish], values[polish], "D", color=POLISH, markersize=4, label="polish")
+        if quantity == "objective":
+            axes.legend(fontsize="small")
+    if quantity == "penalty":
+        axes.set_yscale("log")
+        axes.set_ylim(values.min() / 4, values.max() * 4)
+    elif quantity != "objective":
+        axes.set_yscale("symlog", linthresh=NEGLIGIBLE)
+        axes.set_ylim(-NEGLIGIBLE / 2, 10 * values[np.isfinite(values)].max(initial=1e3 * NEGLIGIBLE))
+        axes.locator_params(axis="y", numticks=6)
+    axes.set_xlim(0.5, index[-1] + 0.5)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=5)
+    axes.grid(alpha=0.3)
+
+
+def _draw_optima(axes: "Axes", optima: Sequence[dict[str, Any]]) -> None:
+    objectives = [optimum["objective"] or 0 for optimum in optima]
+    counts = [optimum["count"] for optimum in optima]
+    axes.hlines(objectives, 0, counts, color=PATH)
+    axes.plot(counts, objectives, "o", color=PATH, markersize=4)
+    axes.plot(counts[:1], objectives[:1], "*", color=POLISH, markersize=13, label="best")
+    axes.set(title="local optima", xlabel="runs that ended there", ylabel="objective", xlim=(0, 1.15 * max(counts)))
+    axes.locator_params(axis="x", integer=True, nbins=5)
+    axes.legend(fontsize="small")
+
+
+def _draw_plane(axes: "Axes", report: Any) -> None:
+    from matplotlib import colormaps
+
+    path = np.vstack([report.start, np.reshape(report.path, (-1, 2))])
+    low, high = _window(path, *report.bounds)
+    xs, ys = np.linspace(low, high, GRID).T
+
+    def sample(function: Callable[[np.ndarray], float]) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.array([[function(np.array([x, y])) for x in xs] for y in ys], dtype=float)
+
+    violation = _finite(sample(report.violation_at))
+    if (violation < 0).any():
+        label = "feasible set"
+    else:  # a curve has no interior to shade, so take the cells that it may pass through
+        violation, label = violation - np.hypot(*np.gradient(violation)), "feasible set, widened"
+    if (violation < 0).any():
+        axes.contourf(xs, ys, violation, levels=[violation.min() - 1, 0], colors=[FEASIBLE])
+        axes.fill([], [], color=FEASIBLE, label=label)
+
+    objective = np.ma.masked_invalid(sample(report.objective_at))
+    if objective.count() and objective.min() < objective.max():
+        axes.contour(xs, ys, objective, levels=10, colors="0.7", linewidths=0.5, linestyles="solid")
+
+    for k, point in enumerate(path[:-1][:INNER_SETS]):
+        inner = _finite(sample(report.inner_violation(point)))
+        if inner.min() < 0 < inner.max():
+            colour = colormaps["plasma"](0.15 + 0.7 * k / INNER_SETS)
+            axes.contour(xs, ys, inner, levels=[0], colors=[colour], linewidths=1.2, linestyles="dashed")
+            axes.plot([], [], "--", color=colour, label=f"inner set at {f'iterate {k}' if k else 'the start'}")
+
+    axes.plot(*path.T, "o-", color=PATH, markersize=4, clip_on=False, label="path")
+    axes.plot(*path[0], "s", color=PATH, markerfacecolor="white", clip_on=False, label="start")
+    axes.plot(*path[-1], "*", color=POLISH, markersize=14, clip_on=False, label="last iterate")
+    corners = np.vstack([low, high, path])
+    margin = 0.03 * np.ptp(corners, axis=0)
+    xlim, ylim = zip(corners.min(axis=0) - margin, corners.max(axis=0) + margin)
+    axes.set(xlabel=plain(report.names[0]), ylabel=plain(report.names[1]), xlim=xlim, ylim=ylim)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
+
+
+def _window(path: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The box of the bounds, cut to the surroundings of the path on each side where the bound is far away."""
+    inside = np.clip(path, lower, upper)
+    least, most = inside.min(axis=0), inside.max(axis=0)
+    width = np.maximum(most - least, 1)
+    low = np.where(least - lower <= ZOOM * width, lower, least - width)
+    high = np.where(upper - most <= ZOOM * width, upper, most + width)
+    return low, np.where(high > low, high, low + 1e-6 * width)
+
+
+def _finite(violation: np.ndarray) -> np.ndarray:
+    """With points outside a function's domain counted as infeasible, and infinities cut to what contours can use."""
+    size = np.abs(violation[np.isfinite(violation)]).max(initial=1)
+    return np.nan_to_num(violation, nan=size, posinf=size, neginf=-size)

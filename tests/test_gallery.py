@@ -1,0 +1,102 @@
+"""Each gallery model's answer, against one found without the solver, and its picture."""
+
+import io
+import itertools
+import math
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks.pictures import FOLDER, GALLERY, PLOTS
+from models import (
+    bilevel,
+    boolean_least_squares,
+    circle_packing,
+    closed_loop_nmpc,
+    obstacles,
+    phase_retrieval,
+    pooling,
+    power_control,
+    sparse_recovery,
+)
+
+
+def solved(module, **data):
+    m = module.build(**data)
+    options = GALLERY[module.__name__.removeprefix("models.")]
+    pyo.assert_optimal_termination(pyo.SolverFactory("dcscp").solve(m, **options))
+    plt.switch_backend("agg")
+    figure = module.draw(m)
+    figure.savefig(io.BytesIO(), dpi=30)
+    plt.close(figure)
+    return m
+
+
+def test_circle_packing_reaches_the_proven_radius_for_ten():
+    assert solved(circle_packing).radius.value == pytest.approx(0.148204, abs=2e-6)
+
+
+def test_the_whole_path_clears_the_obstacles():
+    m = solved(obstacles)
+    waypoints = np.array([pyo.value(m.x[:]), pyo.value(m.y[:])]).T
+    path = np.linspace(waypoints[:-1], waypoints[1:], 20).reshape(-1, 2)
+    for *centre, radius in obstacles.DISCS:
+        assert np.linalg.norm(path - centre, axis=1).min() >= radius - 1e-5
+
+
+def test_the_path_around_one_disc_is_two_tangents_and_an_arc():
+    shortest = 2 * math.sqrt(5**2 - 2**2) + 2 * 2 * math.asin(2 / 5)
+    assert shortest <= obstacles.length(solved(obstacles, discs=[(5, 0, 2)])) <= 1.002 * shortest
+
+
+def test_pooling():
+    m = solved(pooling)
+    assert (pyo.value(m.profit), m.sulfur.value) == pytest.approx((400, 1), abs=1e-3)
+
+
+def test_power_control_beats_every_point_of_a_grid():
+    powers = np.array(list(itertools.product(np.linspace(0.1, 1, 10), repeat=5)))
+    signal = powers * np.diag(power_control.GAIN)
+    rates = np.log2(1 + signal / (power_control.NOISE + powers @ power_control.GAIN.T - signal))
+    m = solved(power_control)
+    assert pyo.value(m.total) >= rates[rates.min(axis=1) >= 0.5].sum(axis=1).max() - 1e-6
+    assert min(pyo.value(m.rate[:])) >= 0.5 - 1e-5
+
+
+def test_sparse_recovery_succeeds_where_the_one_norm_fails():
+    m = solved(sparse_recovery)
+    assert pyo.value(m.x[:]) == pytest.approx(m.truth, abs=1e-5)
+    assert abs(sparse_recovery.one_norm_solution(m) - m.truth).max() > 0.5
+
+
+def test_phase_retrieval_is_exact_despite_wrong_measurements():
+    m = solved(phase_retrieval)
+    assert phase_retrieval.aligned(m, pyo.value(m.x[:])) == pytest.approx(m.truth, abs=1e-5)
+
+
+def test_boolean_least_squares_matches_enumeration():
+    m = solved(boolean_least_squares)
+    signs = np.array(list(itertools.product([-1, 1], repeat=len(m.x))))
+    best = signs[np.linalg.norm(signs @ m.A.T - m.b, axis=1).argmin()]
+    assert pyo.value(m.x[:]) == pytest.approx(best, abs=1e-5)
+
+
+def test_bilevel_finds_the_highest_peak():
+    prices = np.linspace(1, 16, 15001)
+    profits = (prices - bilevel.UNIT_COST) * (np.maximum(bilevel.VALUE - prices[:, None], 0) @ bilevel.SIZE)
+    m = solved(bilevel)
+    assert (m.price.value, pyo.value(m.profit)) == pytest.approx((prices[profits.argmax()], profits.max()), abs=1e-3)
+
+
+def test_the_pendulum_ends_upright(monkeypatch):
+    log = closed_loop_nmpc.closed_loop(closed_loop_nmpc.build())
+    assert log[-1] == pytest.approx(0, abs=0.01)
+    assert abs(log[:, 2]).max() <= closed_loop_nmpc.MAX_TORQUE + 1e-6
+    monkeypatch.setattr(closed_loop_nmpc, "closed_loop", lambda m: log)  # spares the picture a second run
+    solved(closed_loop_nmpc)
+
+
+def test_every_picture_is_in_the_docs():
+    assert {path.stem for path in FOLDER.glob("*.png")} >= {*GALLERY, *PLOTS}
