@@ -21,6 +21,7 @@ class Engines:
         self._wanted, self._clock = wanted, clock
         self._made: dict[str, Engine] = {}
         self.last_name = ""
+        self.may_screen = isinstance(wanted, str)  # a caller's engine shows its model, so that is kept whole
 
     def solve(self, subproblem: Subproblem, accuracy: float) -> Solution:
         for engine in self._candidates(subproblem, accuracy):

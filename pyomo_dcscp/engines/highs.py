@@ -105,7 +105,9 @@ def _solves_qp(sub: Subproblem, step: Array, multipliers: Array) -> bool:
     squares, n = sub.squares, len(step)
     off = squares.hessian * (squares.i != squares.j)
     columns = np.concatenate([sub.columns, squares.i, squares.j])
-    terms = np.concatenate([sub.values * multipliers[sub.rows], squares.hessian * step[squares.j], off * step[squares.i]])
+    terms = np.concatenate(
+        [sub.values * multipliers[sub.rows], squares.hessian * step[squares.j], off * step[squares.i]]
+    )
     residual, size = add_up(columns, terms, n), add_up(columns, np.abs(terms), n)
     room = np.where(residual > 0, step - sub.lower, sub.upper - step)
     stationary = (room <= 1e-9) | (np.abs(residual) <= QP_CHECK * size + 1e-12)

@@ -20,6 +20,11 @@ def largest(index: Array, values: Array, size: int) -> Array:
     return result
 
 
+def sides_to_rows(sides: Array) -> Array:
+    """For a mask of sides, the mask of the rows that have one."""
+    return sides[::2] | sides[1::2]
+
+
 def starts_of(counts: Array) -> Array:
     return np.cumsum(counts) - counts
 

@@ -118,7 +118,9 @@ ATOMS = {
     "xlogx": Atom(
         lambda a, p: a * np.log(a + 1e-300), lambda a, p: np.log(a) + 1, lambda a, p: 1 / a, _positive, turn=1 / math.e
     ),
-    "sin": Atom(lambda a, p: np.sin(a), lambda a, p: np.cos(a), lambda a, p: -np.sin(a), turn=math.pi / 2, periodic=True),
+    "sin": Atom(
+        lambda a, p: np.sin(a), lambda a, p: np.cos(a), lambda a, p: -np.sin(a), turn=math.pi / 2, periodic=True
+    ),
     "cos": Atom(lambda a, p: np.cos(a), lambda a, p: -np.sin(a), lambda a, p: -np.cos(a), turn=0.0, periodic=True),
     "tan": Atom(
         lambda a, p: np.tan(a),

@@ -45,6 +45,7 @@ def add_domains(problem: SmoothProblem) -> None:
             _bound(problem, arg, needed)
         else:
             rows.setdefault((arg.key(), needed), (number, arg, needed))
+    problem.domains = [(arg, domain.lower, domain.upper) for _, arg, domain in rows.values()]
     sources = _sources(problem, {number for number, _, _ in rows.values()})
     problem.add_rows(
         [

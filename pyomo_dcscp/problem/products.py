@@ -11,7 +11,13 @@ def written_pairs(problem: Problem) -> list[Pair]:
     lower, upper = problem.lower.tolist(), problem.upper.tolist()
     pairs = []
     for row, form in enumerate(problem.forms):
-        if row and form.quadratic and not form.atoms and len(form.linear) <= 2 * len(form.quadratic) and row not in known:
+        if (
+            row
+            and form.quadratic
+            and not form.atoms
+            and len(form.linear) <= 2 * len(form.quadratic)
+            and row not in known
+        ):
             pairs += _pairs_in(problem, row, lower, upper)
     return pairs
 

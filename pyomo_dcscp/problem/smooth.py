@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,13 @@ class Role(IntEnum):
     STRICT_DOMAIN = 2  # the same, and its bounds must not be reached
     TIE = 3  # bounds a helper variable by its definition from one side, so it can always be met
     TWO_WAY_TIE = 4
+
+
+class Limits(NamedTuple):
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
 
 
 class Cones(NamedTuple):
@@ -60,6 +68,7 @@ class SmoothProblem(Problem):
     strict_lower: list[int] = field(default_factory=list)  # variables that must stay off their lower bound
     strict_upper: list[int] = field(default_factory=list)
     has_edges: bool = False  # some function is undefined just outside the bounds
+    domains: list[tuple[Form, float, float]] = field(default_factory=list)  # as rows in the user's variables
     helpers: list[Helper] = field(default_factory=list)
     cones: Cones = Cones()
     substitutions: list[Substitution] = field(default_factory=list)
@@ -75,6 +84,21 @@ class SmoothProblem(Problem):
     @cached_property
     def definitions(self) -> Tape:
         return Tape(self.graph, [helper.definition for helper in self.helpers], self.n - len(self.helpers))
+
+    @cached_property
+    def pair_table(self) -> tuple[Array, Array, Array, Array]:
+        """Each pair's row; and for its two branches, the place among the variables and then the rows, sign and level."""
+        table = np.array([(pair.first, pair.second) for pair in self.pairs], dtype=float).reshape(-1, 2, 4)
+        place = (table[..., 0] * self.n + table[..., 1]).astype(np.intp)
+        return np.array([pair.row for pair in self.pairs], dtype=np.intp), place, table[..., 2], table[..., 3]
+
+    @cached_property
+    def objective_unit(self) -> float:
+        """1, or less for an objective whose coefficients are all small."""
+        form = self.forms[0]
+        return min(
+            1.0, max(map(abs, chain(form.linear.values(), form.quadratic.values(), form.atoms.values())), default=1)
+        )
 
     def add_rows(self, rows: list[tuple[Form, float, float, Role, int]]) -> None:
         """Each as its form, bounds, role and source."""

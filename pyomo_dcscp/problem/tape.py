@@ -44,7 +44,9 @@ class Evaluation:
         with np.errstate(all="ignore"):
             forms = layout.constant + add_up(linear.form, linear.coefficient * x[linear.i], layout.size)
             if len(quadratic.form):
-                forms += np.bincount(quadratic.form, quadratic.coefficient * x[quadratic.i] * x[quadratic.j], layout.size)
+                forms += np.bincount(
+                    quadratic.form, quadratic.coefficient * x[quadratic.i] * x[quadratic.j], layout.size
+                )
             nodes = np.empty(len(layout.numbers))
             for span, terms, groups in layout.stages:
                 if len(terms.form):

@@ -5,6 +5,7 @@ import numpy as np
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.atoms import ATOMS
 from pyomo_dcscp.problem.layout import Group, Layout
+from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.ranges import Interval, Ranges, multiplied, scaled
 
 ROUNDS = 4  # later rounds seldom change a range by much
@@ -23,11 +24,22 @@ def tighten(layout: Layout, lower: Array, upper: Array, row_lower: Array, row_up
             hi = np.minimum(upper, np.where(np.abs(hi) < HUGE, hi, np.inf))
             if (lo > hi).any():
                 break
-            shrunk = (hi - lo < 0.8 * (upper - lower)) | (np.isinf(lower) != np.isinf(lo)) | (np.isinf(upper) != np.isinf(hi))
+            shrunk = (
+                (hi - lo < 0.8 * (upper - lower))
+                | (np.isinf(lower) != np.isinf(lo))
+                | (np.isinf(upper) != np.isinf(hi))
+            )
             lower, upper = lo, hi
             if not shrunk.any():
                 break
     return lower, upper
+
+
+def tighten_by_linear_rows(problem: Problem) -> Interval:
+    """Every subproblem imposes these rows, so it imposes this box too."""
+    linear = np.array([form.is_affine for form in problem.forms])
+    rows = np.where(linear, problem.row_lower, -np.inf), np.where(linear, problem.row_upper, np.inf)
+    return tighten(problem.tape.layout, problem.lower, problem.upper, *rows)
 
 
 class _Propagation:
@@ -68,7 +80,12 @@ class _Propagation:
             lo, hi = self._room(form, coefficient, ranges.quadratic)
             square = i == j
             root = np.sqrt(hi[square])
-            _narrow(lower, upper, i[square], (np.where(self.lower[i[square]] >= 0, np.fmax(lo[square] ** 0.5, 0), -root), root))
+            _narrow(
+                lower,
+                upper,
+                i[square],
+                (np.where(self.lower[i[square]] >= 0, np.fmax(lo[square] ** 0.5, 0), -root), root),
+            )
             for factor, other in ((i, j), (j, i)):
                 usable = ~square & ((self.lower[other] > 0) | (self.upper[other] < 0))
                 other = other[usable]
@@ -83,7 +100,9 @@ class _Propagation:
             is_endless = ~(np.abs(end) < HUGE)
             rest.append(np.where(endless[form] > is_endless, infinity, total[form] - np.where(is_endless, 0.0, end)))
         rounding = self.rounding[form]
-        return scaled(1 / coefficient, self.wanted_lo[form] - rest[1] - rounding, self.wanted_hi[form] - rest[0] + rounding)
+        return scaled(
+            1 / coefficient, self.wanted_lo[form] - rest[1] - rounding, self.wanted_hi[form] - rest[0] + rounding
+        )
 
     def _invert(self, group: Group, lo: Array, hi: Array) -> None:
         """Bound the arguments of nodes whose values must lie in [lo, hi]."""

@@ -58,7 +58,9 @@ class Fallback:
             block = hessians.scope[entries]
             i, j = (end[entries] - gradients.row_start[block] for end in self._ends)
             variables = gradients.columns[members].reshape(-1, width)
-            self._batches.append(_Batch(np.flatnonzero(chosen), variables, entries, ((np.cumsum(chosen) - 1)[block], i, j)))
+            self._batches.append(
+                _Batch(np.flatnonzero(chosen), variables, entries, ((np.cumsum(chosen) - 1)[block], i, j))
+            )
 
     def slopes(self, here: Evaluation) -> Array:
         """Each block's largest scaled slope."""

@@ -82,7 +82,9 @@ def _connected_blocks(terms: Terms, n: int) -> Iterator[Blocks]:
         owner, variables = np.divmod(keys[order[chosen[block[order]]]].reshape(-1, size), n)
         own = chosen[block[edges.rows]] & (coefficient != 0)
         a, b = edges.rows[own], edges.columns[own]
-        yield Blocks(owner[:, 0], variables, Terms((np.cumsum(chosen) - 1)[block[a]], place[a], place[b], coefficient[own]))
+        yield Blocks(
+            owner[:, 0], variables, Terms((np.cumsum(chosen) - 1)[block[a]], place[a], place[b], coefficient[own])
+        )
 
 
 def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:

@@ -72,12 +72,16 @@ class Split:
         self.is_convex = ~self.bends.reshape(-1, 2)[:, ::-1].ravel()  # its v is affine, so its model is exact
         self.squares = squares.handed_to(np.where(wanted, np.arange(2 * count), -1), np.ones(2 * count))
         self.kept_sides = np.array([side for side in self.kept_forms if wanted[side]], dtype=np.intp)
-        kept = [self.kept_forms[side] for side in self.kept_sides.tolist()]
-        self.kept = Tape(graph, kept, n) if kept else None
+        self._n, self._kept_tapes = n, dict[tuple[int, ...], Tape]()
         self.fallback = None
         if self._blocks:
             self.fallback = Fallback(graph, [form for _, form in self._blocks], [row for row, _ in self._blocks], scale)
         del self._quadratics, self._owners, self._written, self._blocks, self._supports
+
+    def kept_tape(self, sides: tuple[int, ...]) -> Tape:
+        if sides not in self._kept_tapes:
+            self._kept_tapes[sides] = Tape(self.graph, [self.kept_forms[side] for side in sides], self._n)
+        return self._kept_tapes[sides]
 
     def sort(self, form: Form) -> Sorted:
         terms = Sorted(form.quadratic, {}, {}, {}, {})

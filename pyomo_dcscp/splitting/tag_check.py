@@ -29,12 +29,17 @@ def _samples(lower: Array, upper: Array, rng: np.random.Generator) -> Iterator[A
         yield rng.uniform(lo, np.maximum(lo, hi))
 
 
-def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Array, upper: Array) -> Tag | None:
-    """The tag for which form = u - v + offset, with u and v swapped if need be. None if there is no such tag."""
+def orient_exactly(form: Form, u: Form, v: Form) -> Tag | None:
+    """The tag for which form = u - v + offset term by term, with u and v swapped if need be."""
     for a, b in ((u, v), (v, u)):
         rest = form.plus(a, -1.0).add(b).prune()
         if rest.is_constant:
             return Tag(a, b, rest.constant)
+    return None
+
+
+def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Array, upper: Array) -> Tag | None:
+    """The same, from values at sample points. None if u - v is not the form."""
     tape = Tape(graph, [form, u, v], len(lower))
     values = np.array([tape.at(x).values for x in _samples(lower, upper, np.random.default_rng(0))])
     values = values[np.isfinite(values).all(axis=1)]
@@ -58,7 +63,9 @@ def shown_nonconvex(graph: Graph, forms: Sequence[Form], lower: Array, upper: Ar
     guilty = np.zeros(len(doubtful), dtype=bool)
     for place, k in enumerate(doubtful):
         if not forms[k].atoms:
-            live = {(i, j): q for (i, j), q in forms[k].quadratic.items() if lower[i] < upper[i] and lower[j] < upper[j]}
+            live = {
+                (i, j): q for (i, j), q in forms[k].quadratic.items() if lower[i] < upper[i] and lower[j] < upper[j]
+            }
             guilty[place] = not quadratic_curvature(live) & CONVEX
     tape, rng = Tape(graph, [forms[k] for k in doubtful], len(lower)), np.random.default_rng(0)
     points = list(_samples(lower, upper, rng))

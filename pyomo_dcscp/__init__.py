@@ -1,0 +1,44 @@
+"""Nonconvex optimization in Pyomo by sequential convex programming. Importing this registers the solver 'dcscp'.
+
+The names in __all__ are public. Everything in the subpackages is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pyomo_dcscp.modeling.nonsmooth import maximum, minimum, norm
+from pyomo_dcscp.modeling.tags import DCConstraint
+from pyomo_dcscp.plugin.legacy import register
+
+if TYPE_CHECKING:
+    from pyomo_dcscp.bridge.submodel import convexify
+    from pyomo_dcscp.bridge.tagging import tag
+    from pyomo_dcscp.plugin.report import history
+    from pyomo_dcscp.reports.comparison import compare
+    from pyomo_dcscp.reports.explain import explain
+    from pyomo_dcscp.reports.plot import plot
+
+__all__ = ["DCConstraint", "compare", "convexify", "explain", "history", "maximum", "minimum", "norm", "plot", "tag"]
+
+# Every `pyomo` command imports this package, so what needs NumPy is loaded on first use.
+_LAZY = {
+    "compare": "reports.comparison",
+    "convexify": "bridge.submodel",
+    "explain": "reports.explain",
+    "history": "plugin.report",
+    "plot": "reports.plot",
+    "tag": "bridge.tagging",
+}
+
+register()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,210 @@
+"""Pyomo expressions as Forms."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr as kinds
+from pyomo.core.expr.visitor import identify_variables
+
+from pyomo_dcscp.problem.atoms import ATOMS
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.graph import Graph
+from pyomo_dcscp.problem.trampoline import Task, complete
+
+Monomial, Product = kinds.MonomialTermExpression, kinds.ProductExpression
+NUMBERS = float, int
+
+# A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
+DEEP, MANY = 16, 8
+
+NOT_FINITE = (
+    "has a number that is NaN or infinite, or a constant term that is undefined (such as 1/0 or log(0)). "
+    "Check the Params and fixed variables in it."
+)
+
+
+class Unreadable(Exception):
+    """Its text follows the name of the component that was being read."""
+
+
+class ExpressionReader:
+    """Numbers the free variables as it meets them. An expression that is used many times is read at most twice."""
+
+    def __init__(self, continuous_only: bool = True) -> None:
+        self.graph, self._continuous_only = Graph(), continuous_only
+        self.variables: list[Any] = []
+        self.numbers: dict[int, int] = {}
+        self._first_edge: dict[int, tuple[Any, int]] = {}
+        self._shared: dict[int, Form] = {}
+        self._roots: list[Any] = []  # kept alive, as expressions are known by id
+
+    def read(self, expression: Any) -> Form:
+        self._roots.append(expression)
+        return complete(self._form(expression, self._roots, len(self._roots)))
+
+    def constant(self, expression: Any) -> float:
+        """The value, which may be infinite, of an expression with no free variable."""
+        if type(expression) not in NUMBERS:
+            self._roots.append(expression)
+            form = Form()
+            complete(self._add_each(form, 1.0, self._roots, [expression], len(self._roots)))
+            if not form.is_constant:
+                raise Unreadable("has a bound that depends on a free variable. Write it as two constraints.")
+            expression = form.constant
+        if math.isnan(expression):
+            raise Unreadable("has a bound that is NaN. Check the Params in it.")
+        return expression
+
+    def forget_variables_from(self, count: int) -> None:
+        for var in self.variables[count:]:
+            del self.numbers[id(var)]
+        del self.variables[count:]
+        self._shared.clear()
+
+    def _form(self, expression: Any, parent: Any, position: int) -> Task[Form]:
+        form = Form()
+        yield from self._add_each(form, 1.0, parent, (expression,), position)
+        if not form.is_finite:
+            raise Unreadable(NOT_FINITE)
+        return form.prune()
+
+    def _add_each(self, form: Form, weight: float, parent: Any, terms: Any, first: int = 0) -> Task[None]:
+        """form += weight * sum(terms). Dense models spend most of their time here, on the three cases that lead."""
+        numbers, linear, quadratic = self.numbers, form.linear, form.quadratic
+        for position, term in enumerate(terms, first):
+            kind = type(term)
+            if kind is Product:
+                left, right = term._args_
+                if (j := numbers.get(id(right))) is not None:
+                    factor = 1
+                    if type(left) is Monomial:
+                        factor, left = left._args_
+                    if type(factor) in NUMBERS and (i := numbers.get(id(left))) is not None:
+                        pair = (i, j) if i >= j else (j, i)
+                        quadratic[pair] = quadratic.get(pair, 0.0) + weight * factor
+                        continue
+            elif kind is Monomial:
+                factor, var = term._args_
+                if type(factor) in NUMBERS and (i := numbers.get(id(var))) is not None:
+                    linear[i] = linear.get(i, 0.0) + weight * factor
+                    continue
+            elif (i := numbers.get(id(term))) is not None:
+                linear[i] = linear.get(i, 0.0) + weight
+                continue
+
+            if kind in NUMBERS:
+                form.constant += weight * term
+            elif not (hasattr(term, "is_expression_type") and term.is_expression_type()):
+                self._add_leaf(form, weight, term)
+            elif (key := id(term)) in self._shared:
+                form.add(self._shared[key], weight)
+            else:
+                edge = self._first_edge.setdefault(key, (parent, position))
+                if edge[0] is parent and edge[1] == position:
+                    yield self._add_node(form, weight, term)
+                else:
+                    form.add((yield self._share(term)), weight)
+
+    def _share(self, node: Any) -> Task[Form]:
+        form = Form()
+        yield self._add_node(form, 1.0, node)
+        if len(form.prune().atoms) > MANY and self.graph.level(form) > DEEP:
+            form = self.graph.node("identity", (form,))
+        self._shared[id(node)] = form
+        return form
+
+    def _add_leaf(self, form: Form, weight: float, leaf: Any) -> None:
+        if isinstance(leaf, VarData) and not leaf.fixed:
+            if self._continuous_only and not leaf.is_continuous():
+                raise Unreadable(
+                    f"has the discrete variable '{leaf.name}', and dcscp solves continuous models only. "
+                    "Fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
+                )
+            form.linear[self.numbers.setdefault(id(leaf), len(self.variables))] = weight
+            self.variables.append(leaf)
+            return
+        value = leaf(exception=False) if hasattr(leaf, "is_potentially_variable") else leaf
+        if not isinstance(value, Real) and type(value).__name__ != "bool":  # NumPy's bool is not a Real
+            if value is leaf:
+                raise Unreadable(f"has {leaf!r} where a number belongs.")
+            has = "has no value" if value is None else f"has the value {value!r}"
+            raise Unreadable(f"uses '{leaf.name}', which {has}. Give it a number.")
+        form.constant += weight * float(value)
+
+    def _add_node(self, form: Form, weight: float, node: Any) -> Task[None]:
+        graph, args = self.graph, node.args
+        if isinstance(node, kinds.SumExpression) or node.is_named_expression_type():
+            if len(args) and args[0] is None:
+                raise Unreadable(f"uses the Expression '{node.name}', which is empty. Give it a value.")
+            yield from self._add_each(form, weight, node, args)
+        elif isinstance(node, kinds.NegationExpression):
+            yield from self._add_each(form, -weight, node, args)
+        elif isinstance(node, Product | kinds.DivisionExpression):
+            # Read first the factor that may be constant, so that the other is added in place.
+            divides = isinstance(node, kinds.DivisionExpression)
+            k = int(divides or type(args[1]) in NUMBERS or not is_variable(args[1]))
+            factor = Form(args[k]) if type(args[k]) in NUMBERS else (yield self._form(args[k], node, k))
+            factor = graph.power(factor, -1) if divides else factor
+            if factor.is_constant:
+                yield from self._add_each(form, weight * factor.constant, node, (args[1 - k],), 1 - k)
+            else:
+                form.add(graph.multiply(factor, (yield self._form(args[1 - k], node, 1 - k))), weight)
+        elif isinstance(node, kinds.Expr_ifExpression) and _is_fixed(args[0]):
+            k = 1 if _fixed_value(args[0]) else 2
+            yield from self._add_each(form, weight, node, (args[k],), k)
+        elif isinstance(node, _FUNCTIONS):
+            forms = []
+            for k, arg in enumerate(args):
+                forms.append(Form(arg) if type(arg) in NUMBERS else (yield self._form(arg, node, k)))
+            form.add(self._function(node, forms), weight)
+        elif _is_fixed(node):
+            self._add_leaf(form, weight, _fixed_value(node))
+        elif isinstance(node, kinds.Expr_ifExpression):
+            raise Unreadable("has an Expr_if on a free variable. Write it with maximum, minimum or abs.")
+        else:
+            raise Unreadable(
+                f"uses '{node.getname()}', which is not algebraic, so it cannot be split. "
+                "Write it as a Pyomo expression, or fix its arguments."
+            )
+
+    def _function(self, node: Any, args: list[Form]) -> Form:
+        graph = self.graph
+        if isinstance(node, kinds.PowExpression):
+            return graph.raise_to(*args)
+        if isinstance(node, kinds.MaxExpression):
+            return graph.maximum(args)
+        if isinstance(node, kinds.MinExpression):
+            return graph.maximum([arg.times(-1) for arg in args]).times(-1)
+        name, (arg,) = node.getname(), args
+        if name == "abs":
+            return graph.maximum([arg, arg.times(-1)])
+        if name == "sqrt":
+            return graph.power(arg, 0.5)
+        if name == "log10":
+            return graph.apply("log", arg).times(1 / math.log(10))
+        if name in ATOMS:
+            return graph.apply(name, arg)
+        if arg.is_constant:
+            return Form(float(node._apply_operation([arg.constant])))
+        raise Unreadable(f"takes {name} of a free variable, which is not continuous. Use a mixed-integer solver.")
+
+
+_FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpression, kinds.MinExpression
+
+
+def is_variable(expression: Any) -> bool:
+    """Whether it holds a variable, fixed or free. This is what decides how Pyomo orients a constraint."""
+    return hasattr(expression, "is_potentially_variable") and expression.is_potentially_variable()
+
+
+def _is_fixed(expression: Any) -> bool:
+    return not is_variable(expression) or not any(True for _ in identify_variables(expression, include_fixed=False))
+
+
+def _fixed_value(expression: Any) -> Any:
+    try:
+        return expression() if callable(expression) else expression
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise Unreadable(f"has a constant term that cannot be evaluated: {error}") from error

@@ -1,0 +1,32 @@
+"""The bounds and values of the variables that a reader has met."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
+from pyomo_dcscp.bridge.relations import bound
+from pyomo_dcscp.errors import ModelError
+from pyomo_dcscp.problem.arrays import Array
+
+
+def box_of(reader: ExpressionReader) -> tuple[Array, Array]:
+    lower, upper, domains = [], [], {}
+    for var in reader.variables:
+        if id(var.domain) not in domains:
+            lo, hi = var.domain.bounds()
+            domains[id(var.domain)] = -math.inf if lo is None else lo, math.inf if hi is None else hi
+        lo, hi = domains[id(var.domain)]
+        try:  # Pyomo's own accessors log an error before they raise it
+            lower.append(max(lo, bound(reader, var._lb, lo)))
+            upper.append(min(hi, bound(reader, var._ub, hi)))
+        except Unreadable as error:
+            raise ModelError(f"'{var.name}' {error}") from None
+    return np.array(lower, dtype=float), np.array(upper, dtype=float)
+
+
+def start_of(reader: ExpressionReader) -> Array:
+    """NaN where a variable has no finite value."""
+    start = np.array([var.value if isinstance(var.value, Real) else math.nan for var in reader.variables], dtype=float)
+    return np.where(np.isfinite(start), start, math.nan)

@@ -1,0 +1,114 @@
+"""The default algorithm: SCP picks the basin, and Newton's method finishes in it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.convex_model import Request
+from pyomo_dcscp.method.descent import descend
+from pyomo_dcscp.method.finish import finish
+from pyomo_dcscp.method.omega import project
+from pyomo_dcscp.method.outcome import Status
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.run import Ended, Run
+from pyomo_dcscp.method.start import central_start, defined_point, given_start, random_start
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.method.stepper import Step
+from pyomo_dcscp.method.strategy import Strategy
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array
+
+
+def run_auto(run: Run) -> Stationary:
+    """The first run of a solve. If an attempt ends with no stationary point, a few different ones follow."""
+    given = run.best  # the user's start, if it is feasible
+    if run.prepared.is_convex and (found := _solve_convex(run)):
+        return found
+    for number, (x, strategy) in enumerate(_attempts(run)):
+        if found := attempt(run, x, strategy):
+            return _no_worse(run, found, given)
+        if run.best is not None and (found := _from_best(run)):
+            return found
+        if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
+            break
+    raise gave_up(run)
+
+
+def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
+    settings = run.settings
+    strategy = replace(
+        strategy, penalty=settings.penalty or strategy.penalty, growth=settings.penalty_growth or strategy.growth
+    )
+    if settings.penalty_growth:
+        strategy = replace(strategy, stuck_growth=1.0)
+    if not settings.polish:
+        strategy = replace(
+            strategy,
+            iterations=settings.max_iterations + 1,
+            progress=settings.tolerance**2,
+            depth=0.0,
+            accuracy=tuning.FINE,
+            highest=1e8,
+        )
+    if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
+        return None
+    run.consider(point)
+    step = descend(run, point, strategy)
+    if not settings.polish:
+        return run.confirm(step.point, step.multipliers)
+    found = finish(run, step.point, strategy.barrier, strategy.branched)
+    if found is None and strategy.branched and run.prepared.problem.pairs:
+        found = finish(run, step.point, strategy.barrier, branched=False)
+    return found
+
+
+def gave_up(run: Run) -> Ended:
+    if run.best is not None:
+        return Ended(Status.STALLED, "Try starts='auto', tighter bounds, or other units for very large numbers.")
+    if run.closest is None:
+        return Ended(Status.STALLED, "No point was found at which every function is defined. Give a start that is one.")
+    return Ended(Status.LOCALLY_INFEASIBLE, "Try starts='auto' or a better start.")
+
+
+def _attempts(run: Run) -> Iterator[tuple[Array, Strategy]]:
+    prepared, rng, first = run.prepared, run.rng, tuning.FIRST
+    if np.isfinite(prepared.original.start).mean() > 0.5:
+        first = replace(first, penalty=tuning.GIVEN_PENALTY, stay_feasible=run.best is not None)
+    yield central_start(prepared, rng, first.spread), first
+    yield from tuning.retries(run)
+
+
+def _solve_convex(run: Run) -> Stationary | None:
+    """One subproblem is the whole problem."""
+    prepared = run.prepared
+    if (point := defined_point(prepared, given_start(prepared), run.rng, run.clock)) is None:
+        return None
+    run.check_limits()
+    step = run.stepper.step(point, Request(prepared.wanted, np.full(len(prepared.wanted), np.inf)), tuning.FINE)
+    run.check_clock()
+    if not isinstance(step, Step):
+        project(run, point, tuning.FINE)  # raises if the rows contradict each other
+        return None
+    run.record(point, step.point, 0.0)
+    found = run.confirm(step.point, step.multipliers)
+    return found or (finish(run, step.point, tuning.NEAR) if run.settings.polish else None)
+
+
+def _from_best(run: Run) -> Stationary | None:
+    assert run.best is not None
+    return (finish(run, run.best, tuning.NEAREST) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
+
+
+def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:
+    """An earlier feasible point that is better than the answer leads to a better answer."""
+    assert run.best is not None
+    objective = found.point.objective
+    if run.best.objective < objective - 1e-4 * max(1.0, abs(objective)):
+        other = _from_best(run)
+        found = other if other and other.point.objective < objective else found
+    if given is None or found.point.objective <= given.objective + 1e-9 * max(1.0, abs(given.objective)):
+        return found
+    if kept := run.confirm(given, found.multipliers):
+        return kept
+    raise gave_up(run)

@@ -1,0 +1,88 @@
+"""The smooth piece of the problem that a point lies on: one branch of each pair, and one piece of each max."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.problem.smooth import Limits
+
+
+@dataclass(frozen=True)
+class Piece:
+    prepared: Prepared
+    ties: Array  # for each max, the tie of its active piece
+    branches: Array | None  # for each pair, 0 or 1; None leaves the products in place
+
+    @staticmethod
+    def at(point: Point, branched: bool = True) -> Piece:
+        problem, values = point.prepared.problem, point.here.values
+        ties = np.array([ties[values[ties].argmax()] for ties in problem.choices], dtype=np.intp)
+        return Piece(point.prepared, ties, _gaps(point).argmin(axis=1) if branched and problem.pairs else None)
+
+    @cached_property
+    def sides(self) -> Array:
+        """A mask of the sides that a subproblem imposes."""
+        sides = self.prepared.wanted.copy()
+        sides[self.prepared.optional] = False
+        sides[2 * self.ties + 1] = True
+        return sides
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The user's own bounds, not the tightened ones, so that multipliers on the piece are the user's."""
+        problem = self.prepared.problem
+        lower, upper = np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
+        lower[problem.n :][~self.sides[1::2]] = -np.inf
+        if self.branches is not None:
+            rows, place, sign, level = problem.pair_table
+            lower[problem.n + rows], upper[problem.n + rows] = -np.inf, np.inf
+            place, sign, level = (column[np.arange(len(rows)), self.branches] for column in (place, sign, level))
+            np.minimum.at(upper, place[sign > 0], level[sign > 0])
+            np.maximum.at(lower, place[sign < 0], level[sign < 0])
+        return Limits(lower[: problem.n], upper[: problem.n], lower[problem.n :], upper[problem.n :])
+
+    def neighbours(self, point: Point, pressure: Array | None = None) -> Iterator[Piece]:
+        """Other pieces that hold the point: first with every doubtful choice changed, then with one at a time.
+
+        `pressure` has, for each variable and then each row, the objective's slope in its active bound.
+        """
+        problem, values = self.prepared.problem, point.here.values
+        changes: list[tuple[bool, int, int]] = []
+        for k, (ties, active) in enumerate(zip(problem.choices, self.ties.tolist())):
+            if pressure is None or pressure[problem.n + active] != 0:
+                near = values[ties] >= values[active] - tuning.KINK * point.sizes[active]
+                changes += [(False, k, tie) for tie in ties[near].tolist() if tie != active]
+        if self.branches is not None and pressure is not None:
+            _, place, sign, _ = problem.pair_table
+            pairs = np.arange(len(place))
+            pull = -(sign * pressure[place] * np.append(point.reach, point.sizes)[place])[pairs, self.branches]
+            doubtful = (_gaps(point).max(axis=1) <= tuning.KINK) & (pull > 1e-7 * point.sizes[0])
+            changes += [(True, k, 1 - self.branches[k]) for k in sorted(pairs[doubtful], key=lambda k: -pull[k])]
+        if len(changes) > 1:
+            yield self._changed(changes)
+        for change in changes[: tuning.SINGLE_FLIPS]:
+            yield self._changed([change])
+
+    def _changed(self, changes: list[tuple[bool, int, int]]) -> Piece:
+        ties, branches = self.ties.copy(), None if self.branches is None else self.branches.copy()
+        for is_pair, k, choice in changes:
+            (branches if is_pair and branches is not None else ties)[k] = choice
+        return replace(self, ties=ties, branches=branches)
+
+
+def _gaps(point: Point) -> Array:
+    """For each pair, how far each of its two branches is from holding."""
+    _, place, sign, level = point.prepared.problem.pair_table
+    return (
+        sign
+        * (np.append(point.x, point.here.values)[place] - level)
+        / np.append(point.reach, point.sizes)[place] ** tuning.GAP_POWER
+    )

@@ -1,0 +1,75 @@
+"""What one run keeps as it goes: its records, its best feasible point, and its limits."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.method.outcome import Record, Status
+from pyomo_dcscp.method.pieces import Piece
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.settings import Settings
+from pyomo_dcscp.method.stationarity import Stationary, confirm
+from pyomo_dcscp.method.stepper import Stepper
+from pyomo_dcscp.problem.arrays import Array
+
+Watcher = Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
+
+
+class Ended(Exception):
+    """A run that ends with no stationary point says why by raising this."""
+
+    def __init__(self, status: Status, detail: str = "", witness: Point | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.witness = status, detail, witness
+
+
+class Run:
+    def __init__(
+        self, prepared: Prepared, settings: Settings, clock: Clock, number: int, watch: Watcher | None
+    ) -> None:
+        self.prepared, self.settings, self.clock, self._watch = prepared, settings, clock, watch
+        self.rng = np.random.default_rng([settings.seed, number])
+        self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
+        self.records: list[Record] = []
+        self.best: Point | None = None  # feasible
+        self.closest: Point | None = None  # to feasibility
+
+    def is_feasible(self, point: Point) -> bool:
+        return point.fine_violation <= self.settings.feasibility_tolerance
+
+    def consider(self, point: Point) -> None:
+        if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
+            self.best = point
+        if self.closest is None or point.fine_violation < self.closest.fine_violation:
+            self.closest = point
+
+    def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
+        self.consider(point)
+        objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
+        subsolver = subsolver or self.stepper.engines.last_name
+        self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
+        if self._watch is not None and self._watch(len(self.records), self.records[-1]):
+            self.clock.interrupted = True
+            raise Ended(Status.INTERRUPTED)
+        return self.records[-1]
+
+    def check_clock(self) -> None:
+        if self.clock.is_up:
+            raise Ended(Status.INTERRUPTED if self.clock.interrupted else Status.TIME_LIMIT)
+
+    def check_limits(self) -> None:
+        """Before each iteration."""
+        self.check_clock()
+        if len(self.records) >= self.settings.max_iterations:
+            raise Ended(Status.ITERATION_LIMIT)
+
+    def confirm(self, point: Point, multipliers: Array, piece: Piece | None = None) -> Stationary | None:
+        """The point with its multipliers, if it is feasible and stationary."""
+        if not self.is_feasible(point):
+            return None
+        engines = Engines("auto", self.clock)
+        return confirm(point, piece or Piece.at(point), multipliers, self.settings.tolerance, engines)

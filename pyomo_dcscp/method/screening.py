@@ -1,0 +1,28 @@
+"""With many more rows than variables, only those near activity are handed on. Any that the answer breaks is added."""
+
+import numpy as np
+
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.problem.arrays import Array
+
+
+def nearest(point: Point, candidates: Array, excess: Array) -> Array:
+    """A mask of the candidate sides that are broken or closest to their bounds; all of them if they are few."""
+    sides, n = np.flatnonzero(candidates), point.prepared.problem.n
+    if len(sides) <= tuning.SCREEN_ABOVE * n + tuning.SCREEN_FLOOR:
+        return candidates
+    nearness = excess[sides] / point.sizes[sides // 2]
+    count = tuning.SCREEN_KEEP * n
+    chosen = np.zeros(len(candidates), dtype=bool)
+    chosen[sides[np.argpartition(-nearness, count)[:count]]] = True
+    return chosen
+
+
+def most_broken(point: Point, left_out: Array, excess: Array) -> Array:
+    """The numbers of the sides to add."""
+    sides = np.flatnonzero(left_out)
+    depth = excess[sides] / point.sizes[sides // 2]
+    sides, depth = sides[depth > 1e-9], depth[depth > 1e-9]
+    count = max(tuning.SCREEN_KEEP * point.prepared.problem.n, int((~left_out & point.prepared.wanted).sum()))
+    return sides if len(sides) <= count else sides[np.argpartition(-depth, count)[:count]]

@@ -1,0 +1,63 @@
+"""One run, from its start to its outcome."""
+
+import numpy as np
+
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.auto import attempt, gave_up, run_auto
+from pyomo_dcscp.method.conclusion import conclude
+from pyomo_dcscp.method.outcome import Outcome, Status
+from pyomo_dcscp.method.pieces import Piece
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.printed import run_printed
+from pyomo_dcscp.method.run import Ended, Run, Watcher
+from pyomo_dcscp.method.settings import Settings
+from pyomo_dcscp.method.start import defined_point, given_start, random_start
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array
+
+
+def single_run(
+    prepared: Prepared,
+    settings: Settings,
+    clock: Clock,
+    number: int = 0,
+    incumbent: Array | None = None,
+    watch: Watcher | None = None,
+) -> Outcome:
+    """Run 0 is the default one. What another does depends only on the seed, its number and the incumbent."""
+    run = Run(prepared, settings, clock, number, watch)
+    ending: Stationary | Ended
+    with np.errstate(all="ignore"):
+        try:
+            ending = _further_run(run, number, incumbent) if number else _first_run(run)
+        except Ended as ended:
+            ending = ended
+        return conclude(run, ending)
+
+
+def _first_run(run: Run) -> Stationary:
+    prepared = run.prepared
+    start = Point(prepared, given_start(prepared))
+    if start.is_defined and np.isfinite(prepared.original.start).all():
+        run.consider(start)
+    if not prepared.own:
+        return Stationary(start, Piece.at(start), np.eye(1, len(prepared.problem.forms))[0])
+    run.check_limits()
+    return run_auto(run) if run.settings.is_auto else _printed_from(run, start.x[: prepared.own])
+
+
+def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
+    if not run.settings.is_auto:
+        return _printed_from(run, random_start(run.prepared, run.rng, tuning.PRINTED_REACH))
+    if found := attempt(run, *tuning.variation(run, number, incumbent)):
+        return found
+    raise gave_up(run)
+
+
+def _printed_from(run: Run, x: Array) -> Stationary:
+    if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
+        raise gave_up(run)
+    run.consider(point)
+    return run_printed(run, point)

@@ -1,0 +1,67 @@
+"""A solve from end to end, as both of Pyomo's interfaces need it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TextIO
+
+import numpy as np
+
+from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model
+from pyomo_dcscp.bridge.subsolver import PyomoEngine
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.threads import one_thread
+from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.method.conclusion import plain_contradiction
+from pyomo_dcscp.method.outcome import Outcome, Record, Status
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.search import search
+from pyomo_dcscp.method.settings import Settings
+from pyomo_dcscp.method.single import single_run
+from pyomo_dcscp.plugin.log import Log
+from pyomo_dcscp.plugin.options import OPTIONS
+from pyomo_dcscp.plugin.report import Iteration, Report
+
+
+def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO]) -> Report:
+    """The options must have been checked. The model is not changed."""
+    options = {name: option.default for name, option in OPTIONS.items()} | options
+    clock, callback = Clock(options.pop("time_limit")), options.pop("callback")
+    if options["polish"] is None:
+        options["polish"] = options["algorithm"] == "auto"
+    settings, log = Settings(**options), Log(streams)
+    if not isinstance(settings.subsolver, str) and (settings.workers > 1 or settings.executor is not None):
+        raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
+    reading = read_model(model)
+    with reading.naming_rows(), one_thread():
+        outcome = plain_contradiction(reading.problem, settings.feasibility_tolerance)
+        outcome = outcome or _run(model, reading, settings, clock, log, callback)
+    report = Report(reading, outcome, settings.is_auto, clock.elapsed)
+    log.ending(report)
+    report.log = log.text
+    return report
+
+
+def _run(model: Any, reading: Reading, settings: Settings, clock: Clock, log: Log, callback: Any) -> Outcome:
+    with collector_paused(), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, settings.is_auto)
+    if (prepared.problem.lower > prepared.problem.upper).any():
+        crossed = int((prepared.problem.lower > prepared.problem.upper).argmax())
+        return Outcome(
+            Status.PROVEN_INFEASIBLE, "A function of it is defined only outside its bounds.", crossed_variable=crossed
+        )
+    if isinstance(settings.subsolver, str):
+        prepared.check_engine(settings.subsolver)
+    else:
+        settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, model, reading, prepared))
+    log.summary(prepared, settings)
+
+    def watch(index: int, record: Record) -> bool:
+        if settings.starts == 1:
+            log.iteration(index, record)
+        answer = callback and callback(Iteration(index, record, reading))
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    with clock.catching_interrupts():
+        if settings.starts == 1:
+            return single_run(prepared, settings, clock, watch=watch)
+        return search(prepared, settings, clock, watch, log.run)

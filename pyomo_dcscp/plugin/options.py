@@ -1,0 +1,131 @@
+"""Each option, declared once: its default, what it accepts, and what it means. docs/options.md follows this table."""
+
+import difflib
+import math
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from pyomo_dcscp.errors import OptionError
+
+ALGORITHMS = ("auto", "scp", "relaxed", "dca")
+SUBSOLVERS = ("auto", "highs", "ipopt", "clarabel")
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class Option(NamedTuple):
+    default: Any
+    convert: Callable[[Any], Any]  # raises ValueError with what the value must be
+    meaning: str
+
+
+def _number(least: float, inclusive: bool) -> Callable[[Any], float]:
+    def convert(value: Any) -> float:
+        number = _parsed(value)
+        if not (math.isfinite(number) and (number >= least if inclusive else number > least)):
+            raise ValueError(f"a number {'of at least' if inclusive else 'above'} {least:g}")
+        return number
+
+    return convert
+
+
+def _whole(least: int, *words: str) -> Callable[[Any], int | str]:
+    def convert(value: Any) -> int | str:
+        if isinstance(value, str) and value in words:
+            return value
+        if not (_parsed(value).is_integer() and _parsed(value) >= least):
+            raise ValueError(" or ".join([f"a whole number of at least {least}", *map(repr, words)]))
+        return int(value if isinstance(value, Integral) else _parsed(value))
+
+    return convert
+
+
+def _parsed(value: Any) -> float:
+    try:
+        return float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _word(words: tuple[str, ...], otherwise: str = "") -> Callable[[Any], Any]:
+    def convert(value: Any) -> Any:
+        if (isinstance(value, str) and value in words) or (otherwise and hasattr(value, "solve")):
+            return value
+        raise ValueError(f"one of {', '.join(map(repr, words))}{otherwise} (the nearest is '{nearest(value, words)}')")
+
+    return convert
+
+
+def _truth(value: Any) -> bool:
+    if str(value).lower() not in _TRUTH:
+        raise ValueError("True or False")
+    return _TRUTH[str(value).lower()]
+
+
+def _having(attribute: str, description: str) -> Callable[[Any], Any]:
+    def convert(value: Any) -> Any:
+        if not hasattr(value, attribute):
+            raise ValueError(description)
+        return value
+
+    return convert
+
+
+def _seconds(value: Any) -> float | None:
+    return None if _parsed(value) == math.inf else _number(0, True)(value)
+
+
+OPTIONS = {
+    "algorithm": Option(
+        "auto", _word(ALGORITHMS), "`'auto'`, or the paper's `'scp'`, `'relaxed'` or `'dca'`, which run as printed."
+    ),
+    "tolerance": Option(1e-6, _number(0, False), "The paper's epsilon: the step, and the slack, at which SCP stops."),
+    "feasibility_tolerance": Option(1e-6, _number(0, False), "The violation allowed, relative to max(1, abs(bound))."),
+    "max_iterations": Option(500, _whole(0), "The most iterations in one run. A polish counts as one."),
+    "penalty": Option(None, _number(0, False), "The first mu. Under `'auto'` it applies to the scaled model."),
+    "penalty_growth": Option(None, _number(1, True), "The factor on mu while slack is in use; 1 keeps mu fixed."),
+    "proximal": Option(0.0, _number(0, True), "The rho of the paper's Remark 4."),
+    "subsolver": Option(
+        "auto",
+        _word(SUBSOLVERS, ", or a Pyomo solver object"),
+        "`'auto'`, `'highs'`, `'ipopt'`, `'clarabel'`, or any Pyomo solver object.",
+    ),
+    "polish": Option(None, _truth, "Finish with Newton steps on the problem itself. On under `'auto'` only."),
+    "starts": Option(1, _whole(1, "auto"), "How many runs to make, or `'auto'` to go on while new ones pay."),
+    "seed": Option(0, _whole(0), "The seed of all random choices."),
+    "workers": Option(1, _whole(1), "How many local processes share the runs."),
+    "executor": Option(
+        None, _having("submit", "a concurrent.futures.Executor"), "Any `concurrent.futures.Executor`, to run them on."
+    ),
+    "callback": Option(
+        None, _having("__call__", "a function"), "Called with each iteration's record. Returning True stops the solve."
+    ),
+    "time_limit": Option(None, _seconds, "Seconds for the whole solve. Also spelt `timelimit`."),
+}
+
+
+def checked(given: Mapping[str, Any], others: Iterable[str] = ()) -> dict[str, Any]:
+    """The options, converted. None stands for the default. `others` are valid names that are dealt with elsewhere."""
+    values = {}
+    for name, value in given.items():
+        name = "time_limit" if name == "timelimit" else name
+        if name not in OPTIONS:
+            raise OptionError(f"dcscp has no option '{name}'. The nearest is '{nearest(name, [*OPTIONS, *others])}'.")
+        try:
+            values[name] = OPTIONS[name].default if value is None else OPTIONS[name].convert(value)
+        except ValueError as error:
+            raise OptionError(f"The option '{name}' must be {error}, not {value!r}.") from None
+    return values
+
+
+def from_text(text: str) -> dict[str, str]:
+    """Options as a command line gives them: 'name=value name=value'."""
+    pairs = [word.partition("=") for word in shlex.split(text.strip().strip("\"'") if text.count("=") else text)]
+    if strays := [name for name, equals, _ in pairs if not equals]:
+        raise OptionError(f"Write each option as name=value, not as '{strays[0]}'.")
+    return {name: value for name, _, value in pairs}
+
+
+def nearest(word: Any, words: Iterable[str]) -> str:
+    return difflib.get_close_matches(str(word), list(words), n=1, cutoff=0)[0]

@@ -1,0 +1,102 @@
+"""What a solve found, in the model's own terms. It travels on the results object."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyomo_dcscp.bridge.reader import Reading
+from pyomo_dcscp.method.outcome import Outcome, Record, Status
+
+ATTRIBUTE = "_dcscp_report"
+
+_LIMITS = {
+    Status.ITERATION_LIMIT: "Reached max_iterations",
+    Status.TIME_LIMIT: "Reached the time limit",
+    Status.INTERRUPTED: "Interrupted",
+    Status.STALLED: "Stopped making progress",
+}
+
+
+class Iteration:
+    """One iteration: index, objective, violation, step, penalty, subsolver, and value(var)."""
+
+    def __init__(self, index: int, record: Record, reading: Reading) -> None:
+        self.index, self._reading = index, reading
+        self.objective, self.violation, self.step, self.penalty, self.subsolver, self._x = record
+
+    def value(self, var: Any) -> float | None:
+        """A variable that the solve did not move, because it is fixed or unused, has the value that it has now."""
+        if (number := self._reading.number_of(var)) is not None:
+            return float(self._x[number])
+        if not hasattr(var, "fixed") or all(var.model() is not own.model() for own in self._reading.variables[:1]):
+            raise ValueError(f"'{var}' is not a variable of the model that was solved. Pass one, such as m.x[1].")
+        return var.value
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={getattr(self, name):.6g}" for name in ("objective", "violation", "step", "penalty"))
+        return f"Iteration(index={self.index}, {shown}, subsolver={self.subsolver!r})"
+
+
+@dataclass
+class Report:
+    reading: Reading
+    outcome: Outcome
+    scaled: bool
+    seconds: float
+    log: str = ""
+
+    @cached_property
+    def message(self) -> str:
+        outcome = self.outcome
+        text = self._verdict()
+        if outcome.crossed_variable is not None:
+            text += f" The bounds of '{self.reading.variables[outcome.crossed_variable].name}' leave it no value."
+        if outcome.worst_rows:
+            rows = ", ".join(f"'{self.reading.row_name(row)}' by {depth:.3g}" for row, depth in outcome.worst_rows)
+            text += f" Most violated: {rows}."
+        if outcome.runs > 1:
+            text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
+        if outcome.lost_runs:
+            text += f" Runs lost with their worker: {outcome.lost_runs}."
+        return f"{text} {outcome.detail}".strip()
+
+    def _verdict(self) -> str:
+        status = self.outcome.status
+        if status is Status.OPTIMAL:
+            if self.outcome.is_global:
+                return "Found the global optimum: the model is convex."
+            return "Found a local optimum: the point is feasible and stationary."
+        if status is Status.UNBOUNDED:
+            return "Unbounded: the objective improves without limit over feasible points."
+        if status is Status.PROVEN_INFEASIBLE:
+            return "Infeasible, proven: no point meets the bounds and the convex rows."
+        if status is Status.LOCALLY_INFEASIBLE:
+            return "Found no feasible point. This is a local result, and no proof that there is none."
+        if self.outcome.x is None:
+            return f"{_LIMITS[status]}, with no feasible point."
+        return f"{_LIMITS[status]}. The best feasible point is kept; it is not shown to be stationary."
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """What both interfaces put on their results."""
+        outcome = self.outcome
+        figures = {"message": self.message, "iterations": len(outcome.records)}
+        optima = [{"objective": objective, "count": count} for objective, count in outcome.optima]
+        if outcome.status is Status.OPTIMAL and not optima:
+            optima = [{"objective": outcome.objective, "count": 1}]
+        return figures | {"runs": outcome.runs, "feasible_runs": outcome.feasible_runs, "local_optima": optima}
+
+
+def report_of(results: Any) -> Report:
+    report = getattr(results, "__dict__", {}).get(ATTRIBUTE) or getattr(
+        getattr(results, "solution_loader", None), "report", None
+    )
+    if not isinstance(report, Report):
+        raise ValueError("These are not the results of a dcscp solve. Pass what SolverFactory('dcscp').solve returned.")
+    return report
+
+
+def history(results: Any) -> list[Iteration]:
+    """The iteration records of the run that gave the answer."""
+    report = report_of(results)
+    return [Iteration(index, record, report.reading) for index, record in enumerate(report.outcome.records, 1)]

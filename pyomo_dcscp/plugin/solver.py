@@ -1,0 +1,85 @@
+"""The solver for Pyomo's newer interface, pyomo.contrib.solver."""
+
+import datetime
+import math
+from typing import Any
+
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_dcscp.plugin import availability
+from pyomo_dcscp.plugin.options import OPTIONS, checked
+
+CONDITIONS = {
+    "OPTIMAL": TerminationCondition.convergenceCriteriaSatisfied,
+    "UNBOUNDED": TerminationCondition.unbounded,
+    "PROVEN_INFEASIBLE": TerminationCondition.provenInfeasible,
+    "LOCALLY_INFEASIBLE": TerminationCondition.locallyInfeasible,
+    "ITERATION_LIMIT": TerminationCondition.iterationLimit,
+    "TIME_LIMIT": TerminationCondition.maxTimeLimit,
+    "INTERRUPTED": TerminationCondition.interrupted,
+    "STALLED": TerminationCondition.minStepLength,
+}
+
+
+def _declarations() -> SolverConfig:
+    config = SolverConfig()
+    for name, option in OPTIONS.items():
+        if name not in config:
+            config.declare(name, ConfigValue(default=option.default, description=option.meaning))
+    return config
+
+
+class Dcscp(SolverBase):
+    """Sequential convex programming for problems whose constraints are differences of convex functions."""
+
+    CONFIG = _declarations()
+
+    def available(self) -> Availability:
+        return Availability.FullLicense if availability.has_engines() else Availability.NotFound
+
+    def version(self) -> tuple[int, ...]:
+        return availability.version()
+
+    def solve(self, model: Any, **keywords: Any) -> Results:
+        started = datetime.datetime.now(datetime.timezone.utc)
+        ours = {name: keywords.pop(name) for name in list(keywords) if name in OPTIONS or name not in self.config}
+        for_this_call = {**(keywords.pop("solver_options", None) or {}), **(ours.pop("options", None) or {}), **ours}
+        config = self.config(value=keywords, preserve_implicit=True)
+        options = {name: config[name] for name in OPTIONS} | dict(config.solver_options.items()) | for_this_call
+        options = checked(options, others=config.keys())
+        availability.require_engines()
+        from pyomo_dcscp.plugin import driver, loader
+
+        StaleFlagManager.mark_all_as_stale()
+        results = _results(loader.Loader(model, driver.solve(model, options, config.tee)))
+        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
+        results.timing_info.start_timestamp = started
+        if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
+            raise NoOptimalSolutionError(f"{results.extra_info.message} {NoOptimalSolutionError.default_message}")
+        if config.load_solutions:
+            if results.solution_status == SolutionStatus.noSolution:
+                raise NoFeasibleSolutionError()
+            results.solution_loader.load_solution()
+        return results
+
+
+def _results(loader: Any) -> Results:
+    report, outcome, results = loader.report, loader.report.outcome, Results()
+    results.termination_condition = CONDITIONS[outcome.status.name]
+    if outcome.x is not None:
+        results.solution_status = (
+            SolutionStatus.optimal if outcome.status.name == "OPTIMAL" else SolutionStatus.feasible
+        )
+    if report.reading.rows[0] is not None:
+        results.incumbent_objective = outcome.objective
+        results.objective_bound = outcome.objective if outcome.is_global else -report.reading.problem.sense * math.inf
+    results.solution_loader, results.solver_log = loader, report.log
+    results.timing_info.wall_time = report.seconds
+    for name, value in report.figures.items():
+        setattr(results.extra_info, name, value)
+    return results

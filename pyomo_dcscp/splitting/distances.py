@@ -1,0 +1,37 @@
+"""Rows |a|^2 >= r^2. The tangent of |a| >= r cuts off less than the tangent of the square does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.problem.problem import Problem
+
+
+class Distances(NamedTuple):
+    sides: Array
+    radii: Array
+
+    def reshaped(self, excess: Array) -> tuple[Array, Array]:
+        """Every side's excess, with 2r (r - |a|) in place of r^2 - |a|^2, and the factor on its gradient."""
+        excess, factor, r = excess.copy(), np.ones(len(excess)), self.radii
+        length = np.sqrt(np.maximum(r * r - excess[self.sides], 1e-12 * r * r))
+        excess[self.sides], factor[self.sides] = 2 * r * (r - length), r / length
+        return excess, factor
+
+
+def distance_sides(problem: Problem, candidates: Array) -> Distances:
+    """Those of the candidates, which must be concave, that hold a sum of squares above a positive constant."""
+    sides, squares, nodes, bounds = [], [], problem.graph.nodes, problem.bounds.tolist()
+    for side in np.flatnonzero(candidates).tolist():
+        form = problem.forms[side // 2]
+        sign = 1.0 if side % 2 else -1.0
+        square = -bounds[side] - sign * form.constant
+        if square <= 0 or form.linear or side // 2 in problem.tags:
+            continue
+        if all(nodes[k].kind == "square" and sign * c > 0 for k, c in form.atoms.items()) and all(
+            i == j and sign * q > 0 for (i, j), q in form.quadratic.items()
+        ):
+            sides.append(side)
+            squares.append(square)
+    return Distances(np.array(sides, dtype=np.intp), np.sqrt(squares))
