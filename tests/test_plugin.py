@@ -12,7 +12,6 @@ from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
-from pyomo_dcscp.plugin.solver import Dcscp
 from support import (
     CORNER,
     CORNER_COST,
@@ -33,6 +32,7 @@ from support import (
 
 import pyomo_dcscp as dc
 from models import p1, p9, two_variables
+from pyomo_dcscp.plugin.solver import Dcscp
 
 TWO_STEPS = {"algorithm": "scp", "max_iterations": 2}
 

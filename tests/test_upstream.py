@@ -8,6 +8,7 @@ import inspect
 
 import pytest
 from pyomo.contrib.solver.tests.solvers import test_solvers as upstream
+
 from pyomo_dcscp.plugin.solver import Dcscp
 
 SUITES = ["TestDualSignConvention", "TestSolvers", "TestLegacySolverInterface"]

@@ -76,17 +76,17 @@ class ExpressionReader:
         for position, term in enumerate(terms, first):
             kind = type(term)
             if kind is Product:
-                left, right = term._args_
+                left, right = term.args
                 if (j := numbers.get(id(right))) is not None:
                     factor = 1
                     if type(left) is Monomial:
-                        factor, left = left._args_
+                        factor, left = left.args
                     if type(factor) in NUMBERS and (i := numbers.get(id(left))) is not None:
                         pair = (i, j) if i >= j else (j, i)
                         quadratic[pair] = quadratic.get(pair, 0.0) + weight * factor
                         continue
             elif kind is Monomial:
-                factor, var = term._args_
+                factor, var = term.args
                 if type(factor) in NUMBERS and (i := numbers.get(id(var))) is not None:
                     linear[i] = linear.get(i, 0.0) + weight * factor
                     continue

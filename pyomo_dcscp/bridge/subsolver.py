@@ -1,1 +1,77 @@
-class PyomoEngine: ...
+"""Any Pyomo solver as an engine."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.core import Suffix
+from pyomo.opt import SolverStatus
+
+from pyomo_dcscp.bridge.reader import Reading
+from pyomo_dcscp.bridge.submodel import Submodel
+from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
+from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.method.prepared import Prepared
+
+# The termination conditions of all of Pyomo's interfaces, by name.
+VERDICTS = {
+    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), Verdict.SOLVED),
+    **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), Verdict.INFEASIBLE),
+    "unbounded": Verdict.UNBOUNDED,
+}
+
+
+class PyomoEngine:
+    def __init__(self, solver: Any, model: Any, reading: Reading, prepared: Prepared) -> None:
+        self.name = str(getattr(solver, "name", None) or type(solver).__name__)
+        self._solver, self._is_classic = solver, isinstance(solver, LegacySolverWrapper) or not _is_newer(solver)
+        if not (solver.available(exception_flag=False) if self._is_classic else solver.available()):
+            raise OptionError(f"The 'subsolver' {self.name} is not available. Install it, or use subsolver='auto'.")
+        self._submodel = Submodel(model, reading, prepared)
+        for suffix in self._submodel.clone.component_objects(Suffix):  # not every solver has duals to give
+            suffix.direction = Suffix.LOCAL
+
+    def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
+        submodel, n = self._submodel, len(subproblem.origin)
+        submodel.update(subproblem, np.ones(len(subproblem.row_lower)))
+        submodel.bound(subproblem.point(subproblem.lower), subproblem.point(subproblem.upper))
+        verdict = self._solve_clone(max(clock.remaining, 0.0))
+        if verdict is not Verdict.SOLVED:
+            return Solution(verdict)
+        step = np.array([var.value for var in submodel.variables + submodel.slacks], dtype=float)
+        step[:n] = (step[:n] - subproblem.origin) / subproblem.scale
+        return Solution(verdict, step)
+
+    def _solve_clone(self, seconds: float) -> Verdict:
+        solver, clone = self._solver, self._submodel.clone
+        if self._is_classic:
+            limit = {"timelimit": math.ceil(seconds)} if seconds < math.inf else {}
+            results = solver.solve(clone, load_solutions=False, **limit)
+            verdict = VERDICTS.get(results.solver.termination_condition.name, Verdict.FAILED)
+            if verdict is Verdict.SOLVED and len(results.solution):
+                results.solver.status = SolverStatus.ok
+                clone.model().solutions.load_from(results)
+            return verdict
+        if isinstance(solver, SolverBase):
+            limit = {"time_limit": seconds} if seconds < math.inf else {}  # type: ignore[dict-item]
+            results = solver.solve(clone, load_solutions=False, raise_exception_on_nonoptimal_result=False, **limit)
+        else:
+            loads, solver.config.load_solution = solver.config.load_solution, False
+            try:
+                results = solver.solve(clone)
+            finally:
+                solver.config.load_solution = loads
+        verdict = VERDICTS.get(results.termination_condition.name, Verdict.FAILED)
+        if verdict is Verdict.SOLVED:
+            results.solution_loader.load_vars()
+        return verdict
+
+
+def _is_newer(solver: Any) -> bool:
+    """Of pyomo.contrib.solver or of APPSI, with no classic wrapper around it."""
+    ancestors = {kind.__name__ for kind in type(solver).__mro__}
+    return isinstance(solver, SolverBase) or (
+        hasattr(solver, "Availability") and "LegacySolverInterface" not in ancestors
+    )

@@ -13,7 +13,7 @@ from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
-from pyomo_dcscp.method.start import central_start, defined_point, given_start, random_start
+from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
 from pyomo_dcscp.method.strategy import Strategy

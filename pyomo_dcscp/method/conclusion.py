@@ -25,7 +25,7 @@ def conclude(run: Run, ending: Stationary | Ended) -> Outcome:
             outcome.status = Status.STALLED  # a point met the rows within the tolerance
         if point is None and (witness := ending.witness or run.closest) and ending.status is not Status.UNBOUNDED:
             outcome.worst_rows = _worst_rows(witness, ending.status is Status.PROVEN_INFEASIBLE)
-    outcome.records = run.records
+    outcome.records, outcome.start = run.records, run.start
     if point is not None:
         values = original.tape.at(point.values).values
         if (original.excess(values) <= run.settings.feasibility_tolerance * original.units).all():

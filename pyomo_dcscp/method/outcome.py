@@ -39,6 +39,7 @@ class Outcome:
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None
     records: list[Record] = field(default_factory=list)
+    start: Array | None = None  # where the first record's step began
     runs: int = 1
     feasible_runs: int = 0
     lost_runs: int = 0

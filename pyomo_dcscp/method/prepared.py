@@ -27,12 +27,13 @@ class Prepared:
         self.wanted = np.isfinite(problem.bounds)
         self.wanted[0] = True
 
-        proof = self._ranges()
+        self.ranges = proof = self._ranges()  # over which curvature is judged
         self.lower, self.upper = proof if scaled else (problem.lower, problem.upper)  # imposed on every subproblem
         self.scale = self._scale()
         # The paper's penalty DCA needs the curvature of v too.
         self.split = split = Split(problem, *proof, self.scale, self.wanted | (not scaled))
-        self.omega = convex_sides(problem, split, self.wanted) & self.wanted
+        self.convex = convex_sides(problem, split, self.wanted)
+        self.omega = self.convex & self.wanted
         self.hard = hard_sides(problem, split, self.omega) & self.wanted
         self.is_convex = bool(self.omega[self.wanted].all())
         self.is_proven = not any(rule & Rule.TRUSTED.value for rule in split.rules)

@@ -35,6 +35,7 @@ class Run:
         self.rng = np.random.default_rng([settings.seed, number])
         self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
         self.records: list[Record] = []
+        self.start: Array | None = None
         self.best: Point | None = None  # feasible
         self.closest: Point | None = None  # to feasibility
 
@@ -49,6 +50,7 @@ class Run:
 
     def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
         self.consider(point)
+        self.start = self.start if self.records else before.values
         objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
         subsolver = subsolver or self.stepper.engines.last_name
         self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))

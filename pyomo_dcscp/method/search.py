@@ -12,7 +12,7 @@ from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.run import Watcher
 from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.method.single import single_run
-from pyomo_dcscp.method.workers import crew_for
+from pyomo_dcscp.method.workers import Crew
 
 SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
 GENERATION = 8  # the least number of runs in one; later ones are a quarter of all so far, to feed many workers
@@ -72,7 +72,7 @@ class Tally:
 def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None, progress: Progress) -> Outcome:
     tally = Tally(single_run(prepared, settings, clock, watch=watch), prepared.original.sense)
     progress(0, tally.best, tally.best)
-    with crew_for(prepared, settings, clock, watch) as crew:
+    with Crew(prepared, settings, clock, watch) as crew:
         for numbers in _generations(settings, tally, clock):
             for number, outcome in zip(numbers, crew.run(numbers, tally.best.x)):
                 tally.add(outcome)

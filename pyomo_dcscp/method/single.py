@@ -6,7 +6,7 @@ from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.auto import attempt, gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
-from pyomo_dcscp.method.outcome import Outcome, Status
+from pyomo_dcscp.method.outcome import Outcome
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.prepared import Prepared
@@ -15,7 +15,7 @@ from pyomo_dcscp.method.run import Ended, Run, Watcher
 from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.method.start import defined_point, given_start, random_start
 from pyomo_dcscp.method.stationarity import Stationary
-from pyomo_dcscp.problem.arrays import NO_VALUES, Array
+from pyomo_dcscp.problem.arrays import Array
 
 
 def single_run(

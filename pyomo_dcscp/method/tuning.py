@@ -1,7 +1,9 @@
 """The method's constants."""
 
-import numpy as np
 from dataclasses import replace
+
+import numpy as np
+
 from pyomo_dcscp.method.strategy import Strategy
 
 SUBSTITUTE = TIGHTEN = SCALE = DISTANCES = LENIENT = True
@@ -52,7 +54,7 @@ def retries(run):
 
 
 def variation(run, number, incumbent):
-    from pyomo_dcscp.method.start import central_start, given_start, random_start
+    from pyomo_dcscp.method.start import random_start
 
     p, rng = run.prepared, run.rng
     return random_start(p, rng, 10 ** rng.uniform(0, 2)), replace(

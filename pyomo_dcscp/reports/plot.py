@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_dcscp.plugin.report import report_of
+from pyomo_dcscp.plugin.report import history, report_of
+from pyomo_dcscp.reports.plane import Plane
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,23 +25,21 @@ def plot(results: Any) -> "Figure":
     A model with two free variables also gets its feasible set, the first convex inner sets and the path. A search
     also gets the local optima that its runs ended in.
     """
-    from pyomo_dcscp import history
-
     report, records = report_of(results), history(results)
     layout = [["objective", "violation"], ["step", "penalty"]]
     widths = [1.0, 1.0]
-    if len(report.names) == 2:
+    if len(report.reading.variables) == 2:
         layout, widths = [["plane", *row] for row in layout], [2.2, *widths]
-    if report.local_optima:
+    if report.outcome.optima:
         layout, widths = [[*row, "optima"] for row in layout], [*widths, 1.2]
     figure = pyplot().figure(figsize=(2.7 * sum(widths), 4.8), layout="constrained")
     panels = figure.subplot_mosaic(layout, width_ratios=widths)
     for quantity in ("objective", "violation", "step", "penalty"):
         _draw_progress(panels[quantity], records, quantity)
     if "plane" in panels:
-        _draw_plane(panels["plane"], report)
+        _draw_plane(panels["plane"], Plane(report))
     if "optima" in panels:
-        _draw_optima(panels["optima"], report.local_optima)
+        _draw_optima(panels["optima"], report.figures["local_optima"])
     return figure
 
 
@@ -96,18 +95,18 @@ def _draw_optima(axes: "Axes", optima: Sequence[dict[str, Any]]) -> None:
     axes.legend(fontsize="small")
 
 
-def _draw_plane(axes: "Axes", report: Any) -> None:
+def _draw_plane(axes: "Axes", plane: Plane) -> None:
     from matplotlib import colormaps
 
-    path = np.vstack([report.start, np.reshape(report.path, (-1, 2))])
-    low, high = _window(path, *report.bounds)
+    path = plane.path
+    low, high = _window(path, *plane.bounds)
     xs, ys = np.linspace(low, high, GRID).T
 
     def sample(function: Callable[[np.ndarray], float]) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.array([[function(np.array([x, y])) for x in xs] for y in ys], dtype=float)
 
-    violation = _finite(sample(report.violation_at))
+    violation = _finite(sample(plane.violation_at))
     if (violation < 0).any():
         label = "feasible set"
     else:  # a curve has no interior to shade, so take the cells that it may pass through
@@ -116,12 +115,12 @@ def _draw_plane(axes: "Axes", report: Any) -> None:
         axes.contourf(xs, ys, violation, levels=[violation.min() - 1, 0], colors=[FEASIBLE])
         axes.fill([], [], color=FEASIBLE, label=label)
 
-    objective = np.ma.masked_invalid(sample(report.objective_at))
+    objective = np.ma.masked_invalid(sample(plane.objective_at))
     if objective.count() and objective.min() < objective.max():
         axes.contour(xs, ys, objective, levels=10, colors="0.7", linewidths=0.5, linestyles="solid")
 
     for k, point in enumerate(path[:-1][:INNER_SETS]):
-        inner = _finite(sample(report.inner_violation(point)))
+        inner = _finite(sample(plane.inner_violation(point)))
         if inner.min() < 0 < inner.max():
             colour = colormaps["plasma"](0.15 + 0.7 * k / INNER_SETS)
             axes.contour(xs, ys, inner, levels=[0], colors=[colour], linewidths=1.2, linestyles="dashed")
@@ -133,7 +132,7 @@ def _draw_plane(axes: "Axes", report: Any) -> None:
     corners = np.vstack([low, high, path])
     margin = 0.03 * np.ptp(corners, axis=0)
     xlim, ylim = zip(corners.min(axis=0) - margin, corners.max(axis=0) + margin)
-    axes.set(xlabel=plain(report.names[0]), ylabel=plain(report.names[1]), xlim=xlim, ylim=ylim)
+    axes.set(xlabel=plain(plane.names[0]), ylabel=plain(plane.names[1]), xlim=xlim, ylim=ylim)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
 
 

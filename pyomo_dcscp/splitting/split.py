@@ -1,13 +1,12 @@
 """The split of every row. A side's convex model is its tangent plus the curvature of its u."""
 
 from enum import IntFlag
-from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_dcscp.problem.arrays import Array
-from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX, flipped
-from pyomo_dcscp.problem.forms import Form, expand_product
+from pyomo_dcscp.problem.atoms import CONVEX
+from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Supports
 from pyomo_dcscp.problem.layout import Layout, flatten
 from pyomo_dcscp.problem.ranges import Ranges
@@ -17,6 +16,7 @@ from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
 from pyomo_dcscp.splitting.fallback import Fallback, group_terms
 from pyomo_dcscp.splitting.quadratics import split_quadratics
 from pyomo_dcscp.splitting.squares import Squares
+from pyomo_dcscp.splitting.terms import Sorted, sort_terms
 
 
 class Rule(IntFlag):
@@ -25,16 +25,6 @@ class Rule(IntFlag):
     QUADRATIC = 4
     COMPOSITION = 8
     FALLBACK = 16
-
-
-class Sorted(NamedTuple):
-    """A form's nonlinear terms, by the rule that splits them."""
-
-    quadratic: dict[tuple[int, int], float]
-    squares: dict[int, float]  # written squares that all bend the same way
-    convex: dict[int, float]
-    concave: dict[int, float]
-    unknown: dict[int, float]
 
 
 class Split:
@@ -63,7 +53,7 @@ class Split:
             if row in problem.tags and self._add_tag(row, problem):
                 continue
             if not form.is_affine:
-                self._add(row, self.sort(form), 2 * row, 2 * row + 1)
+                self._add(row, sort_terms(self.graph, self._curvatures, form), 2 * row, 2 * row + 1)
 
         squares = self._squares(scale, lower == upper)
         rough = np.repeat(np.array(self.rules) & Rule.FALLBACK > 0, 2)
@@ -82,29 +72,6 @@ class Split:
         if sides not in self._kept_tapes:
             self._kept_tapes[sides] = Tape(self.graph, [self.kept_forms[side] for side in sides], self._n)
         return self._kept_tapes[sides]
-
-    def sort(self, form: Form) -> Sorted:
-        terms = Sorted(form.quadratic, {}, {}, {}, {})
-        for number, c in form.atoms.items():
-            if self._curvatures is None or is_written_square(self.graph.nodes[number]):
-                terms.squares[number] = c
-                continue
-            curvature = self._curvatures.of_node[number]
-            curvature = curvature if c > 0 else flipped(curvature)
-            if curvature != AFFINE:
-                {CONVEX: terms.convex, CONCAVE: terms.concave}.get(curvature, terms.unknown)[number] = c
-        if not terms.squares:
-            return terms
-        signs = {c > 0 for c in terms.squares.values()}
-        if form.quadratic:
-            signs.update(q > 0 if i == j else None for (i, j), q in form.quadratic.items())  # type: ignore[misc]
-        if len(signs) == 1:
-            return terms
-        total = Form(quadratic=dict(form.quadratic))  # opposite curvatures may cancel, so multiply the squares out
-        for number, c in terms.squares.items():
-            (arg,) = self.graph.nodes[number].args
-            total.add(expand_product(arg, arg), c)
-        return terms._replace(quadratic=total.prune().quadratic, squares={})
 
     def _add(self, row: int, terms: Sorted, convex_side: int, concave_side: int) -> None:
         rules = 0
@@ -136,7 +103,7 @@ class Split:
             return False
         for side, part, known in zip((2 * row, 2 * row + 1), parts, proven):
             if known:
-                self._add(row, self.sort(part), side, -1)
+                self._add(row, sort_terms(self.graph, self._curvatures, part), side, -1)
             else:
                 self.kept_forms[side] = Form(quadratic=part.quadratic, atoms=part.atoms)
         self.rules[row] = int(Rule.TAG if all(proven) else Rule.TAG | Rule.TRUSTED)

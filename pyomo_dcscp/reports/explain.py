@@ -1,0 +1,164 @@
+"""How each row of a model is split, and what kind of subproblem follows."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from pyomo_dcscp.bridge.reader import Reading, read_model
+from pyomo_dcscp.engines.choice import ranked_engines
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.inner_model import inner_model
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.start import central_start
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.layout import flatten
+from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.reports.explanation import Explanation, Group
+from pyomo_dcscp.reports.formulas import MOST_TERMS, Formulas
+from pyomo_dcscp.splitting.curvature import Curvatures
+from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
+from pyomo_dcscp.splitting.split import Rule
+from pyomo_dcscp.splitting.terms import Sorted, sort_terms
+
+RULE_NAMES = {Rule.TAG: "tag", Rule.QUADRATIC: "quadratic", Rule.COMPOSITION: "composition", Rule.FALLBACK: "fallback"}
+NOTES = {
+    "fallback": "Its curvature is unknown, so it is estimated at each step. A tag, or tighter bounds, may give longer steps.",
+    "trusted": "The rules cannot prove its tag convex, and sampling found no fault, so the tag is trusted.",
+    "outdated": "It was rewritten after it got its tag, so the automatic split is used.",
+    "substituted": "It defines a variable of the objective, so it is moved into the objective.",
+}
+
+
+def explain(model: Any) -> Explanation:
+    """How the default algorithm splits each row. The result prints as a table."""
+    reading = read_model(model)
+    with reading.naming_rows(), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, scaled=True)
+        rows = _Rows(reading, prepared)
+        keys = [
+            (id(own.parent_component()), *rows.describe(row)) if own is not None else None
+            for row, own in enumerate(reading.rows)
+        ]
+        counts, groups = Counter(keys), []
+        for row, key in enumerate(keys):
+            if key is not None and key in counts:
+                own, (_, kind, rule, notes) = reading.rows[row], key
+                texts = [NOTES[note] for note in notes]
+                groups.append(
+                    Group(own.parent_component().name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
+                )
+        return Explanation(prepared.own, prepared.is_convex, *_subproblem(prepared), groups)
+
+
+def _subproblem(prepared: Prepared) -> tuple[str, str]:
+    model = inner_model(prepared, central_start(prepared, np.random.default_rng(0), 0.0))
+    if model is None:
+        return "unknown, as no point was found at which every function is defined", "none"
+    sub = model.subproblem
+    if sub.kept is not None:
+        kind = "general convex program"
+    elif sub.has_linear_rows:
+        kind = "linear program" if sub.is_linear else "quadratic program"
+    else:
+        kind = "second-order cone program" if len(sub.cones.heads) else "quadratically constrained program"
+    return kind, ranked_engines(sub, tuning.FINE if prepared.is_convex else tuning.FIRST.accuracy)[0]
+
+
+class _Rows:
+    """The user's rows, before any helper variable. Each is read as u - v <= 0, by its upper side if it has one."""
+
+    def __init__(self, reading: Reading, prepared: Prepared) -> None:
+        self._reading, self._prepared, self._problem = reading, prepared, reading.problem
+        problem, smooth = reading.problem, prepared.problem
+        box = (bounds[: problem.n] for bounds in prepared.ranges)
+        self._curvatures = Curvatures(problem.graph, Ranges(problem.tape.layout, *(box := list(box))), *box)
+        self._formulas = Formulas(problem.graph, lambda i: reading.variables[i].name)
+        self._substituted = {substitution.row for substitution in smooth.substitutions}
+        self._rules = list(prepared.split.rules[: len(problem.forms)])
+        for source, rule in list(zip(smooth.sources, prepared.split.rules))[len(problem.forms) :]:
+            self._rules[source] |= rule & ~Rule.TAG.value
+
+    def describe(self, row: int) -> tuple[str, str, tuple[str, ...]]:
+        """The row's kind, its rules, and the keys of its notes."""
+        form, rules = self._problem.forms[row], self._rules[0 if row in self._substituted else row]
+        names = [name for rule, name in RULE_NAMES.items() if rules & rule.value]
+        if self._prepared.problem.helpers and any(self._problem.graph.nodes[k].has_kink for k in form.atoms):
+            names.append("pieces")
+        facts = {
+            "fallback": rules & Rule.FALLBACK.value,
+            "trusted": rules & Rule.TRUSTED.value,
+            "outdated": row in self._reading.outdated,
+            "substituted": row in self._substituted,
+        }
+        rule = ", ".join(names) or ("-" if form.is_affine else "composition")
+        return self._kind(row), rule, tuple(note for note, holds in facts.items() if holds)
+
+    def _kind(self, row: int) -> str:
+        prepared, problem = self._prepared, self._problem
+        sides, form = slice(2 * row, 2 * row + 2), problem.forms[row]
+        if form.is_affine and row not in problem.tags:
+            return "linear"
+        if row not in self._substituted and prepared.convex[sides][prepared.wanted[sides]].all():
+            return "convex"
+        if np.isfinite(problem.bounds[sides]).all():
+            return "DC"
+        if prepared.problem.forms[row] is form:
+            is_concave = not prepared.split.bends[2 * row + (self._sign(row) < 0)]
+        else:
+            is_concave = bool(self._curvatures.of(form.times(-self._sign(row))) & 1)
+        return "DC" if not is_concave else "reverse convex" if row else "concave"
+
+    def _sign(self, row: int) -> float:
+        return (
+            -1.0 if row and self._problem.row_upper[row] == np.inf and self._problem.row_lower[row] > -np.inf else 1.0
+        )
+
+    def sides(self, row: int) -> tuple[str, str]:
+        problem, sign, of = self._problem, self._sign(row), self._formulas.of
+        bound = problem.bounds[2 * row + (sign < 0)]
+        shift = Form(-float(bound) if np.isfinite(bound) else 0.0)
+        if self._rules[row] & Rule.TAG.value:
+            u, v, offset = problem.tags[row]
+            u, v = (u, v) if sign > 0 else (v, u)
+            return of(u.plus(shift).plus(Form(sign * offset))), of(v)
+        form = problem.forms[row].times(sign).add(shift)
+        terms = sort_terms(problem.graph, self._curvatures, form)
+        u, v = Form(atoms=terms.convex), Form(atoms=terms.concave).times(-1)
+        for number, c in terms.squares.items():
+            (u if c > 0 else v).atoms[number] = abs(c)
+        squares = self._quadratic(terms, u, v)
+        rest = form.plus(Form(atoms=terms.unknown), -1.0).add(u, -1.0).add(v).prune()  # with the affine part of squares
+        u.add(Form(rest.constant, rest.linear)).add(self._affine_part(form, terms))
+        if terms.unknown:
+            squares = [[(1.0, "d'Hd/2"), *part] for part in squares]
+            v.add(Form(atoms=terms.unknown), -1.0)
+        return of(u.prune(), leading=squares[0]), of(v.prune(), leading=squares[1])
+
+    def _affine_part(self, form: Form, terms: Sorted) -> Form:
+        """Of the written squares that were multiplied out."""
+        total, placed = Form(), {*terms.squares, *terms.convex, *terms.concave, *terms.unknown}
+        for number, c in form.atoms.items():
+            if number not in placed and self._problem.graph.nodes[number].kind == "square":
+                (base,) = self._problem.graph.nodes[number].args
+                total.add(Form(base.constant / 2, base.linear), 2 * c * base.constant)
+        return total
+
+    def _quadratic(self, terms: Sorted, u: Form, v: Form) -> list[list[tuple[float, str]]]:
+        """Add to u or v what needs no factoring, and return the squares that each gets from the rest."""
+        parts: list[list[tuple[float, str]]] = [[], []]
+        if curvature := quadratic_curvature(terms.quadratic):
+            (u if curvature & 1 else v).add(Form(quadratic=terms.quadratic), 1.0 if curvature & 1 else -1.0)
+            return parts
+        scale, flat = self._prepared.scale, flatten([terms.quadratic], pairs=True)
+        squares = split_quadratics(
+            flat._replace(coefficient=flat.coefficient * scale[flat.i] * scale[flat.j]), len(scale)
+        )
+        for side, part in enumerate(parts):
+            for k in np.flatnonzero(squares.owner == side)[: MOST_TERMS + 1]:
+                columns = squares.column[squares.row == k]
+                values = squares.value[squares.row == k] / scale[columns]
+                lead = values[np.abs(values).argmax()]
+                base = Form(linear={i: a for i, a in zip(columns.tolist(), (values / lead).tolist()) if abs(a) > 1e-12})
+                part.append((float(lead**2), f"{self._formulas.grouped(base)}**2"))
+        return parts

@@ -1,0 +1,48 @@
+"""A solved model of two variables, as functions of a point in the plane."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_dcscp.method.inner_model import inner_model
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.plugin.report import Report
+from pyomo_dcscp.problem.arrays import Array
+
+
+class Plane:
+    """The axes are in the order of the variables' names. A violation is negative inside the set."""
+
+    def __init__(self, report: Report) -> None:
+        self._problem = problem = report.reading.problem
+        names = [var.name for var in report.reading.variables]
+        self._order = order = np.argsort(names)  # a swap of two, or none, is its own inverse
+        self.names, self.bounds = sorted(names), (problem.lower[order], problem.upper[order])
+        start = np.nan_to_num(problem.start) if report.outcome.start is None else report.outcome.start
+        self.path = np.array([start, *(record.x for record in report.outcome.records)])[:, order]
+        with np.errstate(all="ignore"):
+            self._prepared = Prepared(problem, report.scaled)
+
+    def objective_at(self, x: Array) -> float:
+        return self._problem.sense * self._problem.tape.at(x[self._order]).values[0]
+
+    def violation_at(self, x: Array) -> float:
+        return max(self._problem.excess(self._problem.tape.at(x[self._order]).values).max(), -1e6)
+
+    def inner_violation(self, at: Array) -> Callable[[Array], float]:
+        """Of the convex inner set that is built at a point."""
+        prepared = self._prepared
+        with np.errstate(all="ignore"):
+            model = inner_model(prepared, at[self._order])
+
+        def violation(x: Array) -> float:
+            if model is None:
+                return np.nan
+            sub = model.subproblem
+            point = Point(prepared, x[self._order]).x if prepared.problem.helpers else x[self._order]
+            values = sub.at((point - sub.origin) / sub.scale)
+            gaps = np.maximum(values - sub.row_upper, sub.row_lower - values)
+            return gaps[1:][np.abs(gaps[1:]) > 1e-12].max(initial=-1e6)  # a helper's own ties hold with equality
+
+        return violation
