@@ -33,6 +33,16 @@ def new_model(**bounds):
     return m
 
 
+def build(cost, rows=None, x=FREE, y=FREE):
+    """A model in x and y, from functions that give its objective and a list of its rows."""
+    m = new_model(x=x, y=y)
+    m.cost = pyo.Objective(expr=cost(m.x, m.y))
+    m.rows = pyo.ConstraintList()
+    for row in rows(m.x, m.y) if rows else []:
+        m.rows.add(row)
+    return m
+
+
 def start(m, **values):
     for name, value in values.items():
         m.component(name).set_value(value, skip_validation=True)

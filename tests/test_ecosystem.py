@@ -219,14 +219,27 @@ def test_optimal_control_by_collocation():
     m.u = pyo.Var(m.t)
     m.rate = DerivativeVar(m.x)
     m.law = pyo.Constraint(m.t, rule=lambda m, t: 2 * m.x[t] * m.rate[t] == m.u[t])
-    m.effort = Integral(m.t, wrt=m.t, rule=lambda m, t: m.x[t] ** 4 + m.u[t] ** 2)
-    m.cost = pyo.Objective(rule=lambda m: m.effort)
+    m.spent = pyo.Var(m.t)
+    m.spending = DerivativeVar(m.spent)
+    m.effort = pyo.Constraint(m.t, rule=lambda m, t: m.spending[t] == m.x[t] ** 4 + m.u[t] ** 2)
+    m.cost = pyo.Objective(expr=m.spent[1])
+    m.spent[0].fix(0)
     m.x[0].fix(1)
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=10, ncp=2)
     assert_solves(m)
-    # Pyomo sums an Integral by the trapezoid rule, which costs some accuracy.
-    assert objective(m) == near(np.tanh(1), 0.05)
-    assert m.x[1].value ** 2 == near(1 / np.cosh(1), 0.05)
+    assert objective(m) == near(np.tanh(1), 1e-3)
+    assert m.x[1].value ** 2 == near(1 / np.cosh(1), 1e-3)
+
+
+def test_a_discretized_integral():
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x = pyo.Var(m.t, bounds=NONNEGATIVE)
+    m.above = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] ** 2 >= (1 + t) ** 2)
+    m.area = Integral(m.t, wrt=m.t, rule=lambda m, t: m.x[t])
+    m.cost = pyo.Objective(rule=lambda m: m.area)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=5)
+    assert_solves(m, 1.5)
 
 
 def test_inside_gdpopt_with_one_choice_infeasible():

@@ -106,7 +106,8 @@ def function_of_a_long_sum():
 
 def past_the_limit():
     m, x = wide_model()
-    m.too_dense = pyo.Constraint(expr=pyo.prod(x) <= 0.5)
+    inner = sum(pyo.cos(term) for term in x[:200])  # each row has a dense Hessian of this order
+    m.too_dense = pyo.Constraint(range(2, 3000), rule=lambda m, k: pyo.sin(inner / k) <= 0.5)
     with pytest.raises(ValueError, match="too_dense"):
         solve(m)
 

@@ -13,6 +13,7 @@ from support import (
     NONNEGATIVE,
     assert_proven_infeasible,
     assert_solves,
+    build,
     condition,
     inside_hessians,
     message,
@@ -28,15 +29,6 @@ from support import (
 
 import pyomo_dcscp as dc
 from models import two_variables
-
-
-def build(cost, rows=lambda x, y: [], x=FREE, y=FREE):
-    m = new_model(x=x, y=y)
-    m.cost = pyo.Objective(expr=cost(m.x, m.y))
-    m.rows = pyo.ConstraintList()
-    for row in rows(m.x, m.y):
-        m.rows.add(row)
-    return m
 
 
 CONVEX = {

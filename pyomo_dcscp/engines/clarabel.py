@@ -9,6 +9,8 @@ from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 
+ROUGH = 1e-5  # from this accuracy up, refining each linear solve doubles the time and gains nothing
+
 _VERDICTS = {
     "Solved": Verdict.SOLVED,
     "AlmostSolved": Verdict.SOLVED,
@@ -48,6 +50,9 @@ class Clarabel:
         settings.tol_gap_abs = settings.tol_gap_rel = accuracy
         settings.tol_feas = min(accuracy, 1e-7)
         settings.max_iter = 100
+        if accuracy >= ROUGH:
+            settings.iterative_refinement_enable = False
+            settings.tol_feas = accuracy / 100
         solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
         solver.set_termination_callback(lambda info: clock.is_up)
         answer = solver.solve()

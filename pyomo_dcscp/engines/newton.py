@@ -11,7 +11,12 @@ from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 
-_QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}  # else a stray ipopt.opt is read
+_ALWAYS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # else a stray ipopt.opt is read
+    "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
+}
 
 
 class Program(Protocol):
@@ -50,7 +55,7 @@ def run_ipopt(
     callbacks = _Callbacks(program, clock)
     rows = program.row_lower[1:], program.row_upper[1:]
     nlp = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
-    options = _QUIET | options
+    options = _ALWAYS | options
     if scaling is not None:
         nlp.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
         options["nlp_scaling_method"] = "user-scaling"

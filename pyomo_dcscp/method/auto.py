@@ -73,7 +73,7 @@ def gave_up(run: Run) -> Ended:
 
 def _attempts(run: Run) -> Iterator[tuple[Array, Strategy]]:
     prepared, rng, first = run.prepared, run.rng, tuning.FIRST
-    if np.isfinite(prepared.original.start).mean() > 0.5:
+    if np.isfinite(prepared.original.start).any():
         first = replace(first, penalty=tuning.GIVEN_PENALTY, stay_feasible=run.best is not None)
     yield central_start(prepared, rng, first.spread), first
     yield from tuning.retries(run)

@@ -66,7 +66,7 @@ def _options(problem: SmoothProblem, limits: Limits, barrier: float, feasibility
         "bound_frac": push,
         "slack_bound_push": push,
         "slack_bound_frac": push,
-        "bound_relax_factor": 0.0 if problem.has_edges else 1e-12,
+        "bound_relax_factor": 0.0 if problem.has_edges else tuning.RELAX,
         "diverging_iterates_tol": max(tuning.DIVERGED, 100 * float(bounds[bounds < 1e19].max(initial=0.0))),
     } | tuning.EXTRA
 

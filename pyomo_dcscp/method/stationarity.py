@@ -62,13 +62,12 @@ def _holds(candidate: Stationary, tolerance: float) -> bool:
         return False
 
     residual = candidate.gradient
-    if len((cones := problem.cones).heads):  # the residual must lie in the dual cone, at a right angle to the point
-        outside = np.sqrt(cones.dot(residual, residual)) - residual[cones.heads]
-        angle = np.abs(cones.dot(residual, x) + residual[cones.heads] * x[cones.heads])
-        at_bound = x[cones.heads] <= limits.lower[cones.heads]
-        if (np.maximum(outside * reach[cones.heads], angle * ~at_bound) > tolerance * unit).any():
+    if len((cones := problem.cones).heads):  # the residual must point against the members
+        force, t = np.sqrt(cones.dot(residual, residual)), x[cones.heads]
+        if (force * t + cones.dot(residual, x) > tolerance * unit).any():
             return False
-        residual[cones.heads] = residual[cones.members] = 0.0
+        surplus = residual[cones.heads] - force  # it must be borne by the head's bounds, or by the apex
+        residual[cones.members], residual[cones.heads] = 0.0, surplus * ((surplus < 0) | (surplus * t > tolerance * unit))
     room = np.where(residual > 0, x - limits.lower, limits.upper - x)
     failing = np.abs(residual) * np.minimum(room, reach) > tolerance * unit
     if not failing.any():

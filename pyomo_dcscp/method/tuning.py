@@ -14,7 +14,7 @@ FIRST_SIGMA, SIGMA_TRIES, ABOVE_WITHIN, SIGMA_RISE, SIGMA_MARGIN, SIGMA_FALL = 0
 HALVINGS = 40
 KINK, SINGLE_FLIPS, CROSSINGS, GAP_POWER = 1e-5, 3, 20, 1.0
 STATIONARITY, CANCELLATION, NEARLY_ACTIVE = 1e-4, 1e-7, 1e-5
-PUSH, POLISH_TOL, POLISH_ITERATIONS, DIVERGED, EXTRA = 1.0, 1e-8, 300, 1e13, {}
+PUSH, POLISH_TOL, POLISH_ITERATIONS, DIVERGED, EXTRA = 1.0, 1e-8, 300, 1e13, {'fast_step_computation':'yes'}
 NUDGE, START_TRIES, PROJECTIONS, FINE = 1e-4, 24, 6, 1e-9
 PRINTED_ACCURACY, PRINTED_PENALTY, PRINTED_GROWTH, PENALTY_RANGE, PRINTED_REACH = 1e-9, 1.0, 2.0, 1e10, 10.0
 NEAR, NEAREST = 1e-4, 1e-7
@@ -60,3 +60,4 @@ def variation(run, number, incumbent):
     return random_start(p, rng, 10 ** rng.uniform(0, 2)), replace(
         FIRST, penalty=10 ** rng.uniform(-3, 1.5), iterations=0 if number % 3 == 0 else 20
     )
+RELAX = 0.0

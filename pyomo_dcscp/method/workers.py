@@ -60,6 +60,8 @@ class Crew(AbstractContextManager):
             if self._watch is not None:
                 clock.interrupted |= any(self._watch(*numbered) for numbered in enumerate(outcome.records, 1))
             yield outcome
+            if clock.interrupted:
+                return
 
     @cached_property
     def _payload(self) -> bytes:
