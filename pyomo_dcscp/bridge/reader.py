@@ -93,5 +93,8 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # age what was made, or the next pass would be a full one
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()

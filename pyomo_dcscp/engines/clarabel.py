@@ -9,7 +9,7 @@ from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 
-ROUGH = 1e-5  # from this accuracy up, refining each linear solve doubles the time and gains nothing
+ROUGH = 2e-8  # from this accuracy up, one refinement of each linear solve is enough, and any near-feasible point
 
 _VERDICTS = {
     "Solved": Verdict.SOLVED,
@@ -51,12 +51,13 @@ class Clarabel:
         settings.tol_feas = min(accuracy, 1e-7)
         settings.max_iter = 100
         if accuracy >= ROUGH:
-            settings.iterative_refinement_enable = False
-            settings.tol_feas = accuracy / 100
+            settings.iterative_refinement_max_iter = 1
         solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
         solver.set_termination_callback(lambda info: clock.is_up)
         answer = solver.solve()
         verdict = _VERDICTS.get(str(answer.status), Verdict.FAILED)
+        if verdict is Verdict.FAILED and accuracy >= ROUGH and answer.r_prim <= 1e-6 and not clock.is_up:
+            verdict = Verdict.SOLVED
         if verdict is not Verdict.SOLVED:
             return Solution(verdict)
         return Solution(verdict, np.array(answer.x), form.multipliers(np.array(answer.z)))

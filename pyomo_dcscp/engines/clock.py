@@ -29,6 +29,10 @@ class Clock:
     def is_up(self) -> bool:
         return self.interrupted or self.remaining <= 0
 
+    def is_past(self, share: float) -> bool:
+        """Whether this share of the time limit is spent."""
+        return self.elapsed > share * (self.deadline - self.started)
+
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a flag. As an exception it would be lost inside Ipopt, and late in HiGHS."""

@@ -8,10 +8,11 @@ import numpy as np
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
 from pyomo_dcscp.method.descent import descend
-from pyomo_dcscp.method.finish import finish
+from pyomo_dcscp.method.finish import cross_kinks, finish
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.polish import Manner
 from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
@@ -36,30 +37,18 @@ def run_auto(run: Run) -> Stationary:
 
 
 def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
-    settings = run.settings
-    strategy = replace(
-        strategy, penalty=settings.penalty or strategy.penalty, growth=settings.penalty_growth or strategy.growth
-    )
-    if settings.penalty_growth:
-        strategy = replace(strategy, stuck_growth=1.0)
-    if not settings.polish:
-        strategy = replace(
-            strategy,
-            iterations=settings.max_iterations + 1,
-            progress=settings.tolerance**2,
-            depth=0.0,
-            accuracy=tuning.FINE,
-            highest=1e8,
-        )
     if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
         return None
     run.consider(point)
-    step = descend(run, point, strategy)
-    if not settings.polish:
-        return run.confirm(step.point, step.multipliers)
-    found = finish(run, step.point, strategy.barrier, strategy.branched)
+    point, multipliers, has_converged = descend(run, point, replace(strategy, penalty=run.settings.penalty or strategy.penalty))
+    if not run.settings.polish:
+        return run.confirm(point, multipliers)
+    if has_converged and run.prepared.has_linear_steps and (found := run.confirm(point, multipliers)):
+        return cross_kinks(run, found)
+    manner = Manner(strategy.barrier, strategy.rescaled)
+    found = finish(run, point, manner, strategy.branched)
     if found is None and strategy.branched and run.prepared.problem.pairs:
-        found = finish(run, step.point, strategy.barrier, branched=False)
+        found = finish(run, point, manner, branched=False)
     return found
 
 
@@ -74,8 +63,8 @@ def gave_up(run: Run) -> Ended:
 def _attempts(run: Run) -> Iterator[tuple[Array, Strategy]]:
     prepared, rng, first = run.prepared, run.rng, tuning.FIRST
     if np.isfinite(prepared.original.start).any():
-        first = replace(first, penalty=tuning.GIVEN_PENALTY, stay_feasible=run.best is not None)
-    yield central_start(prepared, rng, first.spread), first
+        first = replace(first, penalty=tuning.GIVEN_PENALTY, barrier=tuning.GIVEN_BARRIER, stay_feasible=run.best is not None)
+    yield central_start(prepared, rng, tuning.SPREAD), first
     yield from tuning.retries(run)
 
 
@@ -92,12 +81,12 @@ def _solve_convex(run: Run) -> Stationary | None:
         return None
     run.record(point, step.point, 0.0)
     found = run.confirm(step.point, step.multipliers)
-    return found or (finish(run, step.point, tuning.NEAR) if run.settings.polish else None)
+    return found or (finish(run, step.point, Manner(tuning.NEAR)) if run.settings.polish else None)
 
 
 def _from_best(run: Run) -> Stationary | None:
     assert run.best is not None
-    return (finish(run, run.best, tuning.NEAREST) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
+    return (finish(run, run.best, Manner(tuning.NEAREST)) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
 
 
 def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:

@@ -1,6 +1,7 @@
 """The SCP phase of 'auto': scaled Algorithm 2 with a rising penalty, until Newton's method would do better."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,55 +17,84 @@ from pyomo_dcscp.method.strategy import Strategy
 from pyomo_dcscp.problem.arrays import NO_VALUES, Array
 
 
-def descend(run: Run, point: Point, strategy: Strategy) -> Step:
-    prepared = run.prepared
-    step = Step(point, NO_VALUES, NO_VALUES)
-    soft = prepared.soft & (np.repeat(prepared.has_no_interior, 2) | (not strategy.stay_feasible))
-    mu = np.full(len(soft), strategy.penalty)
-    if strategy.project and strategy.iterations:
-        point = project(run, point, strategy.accuracy)
-    units = point.sizes[0] / np.repeat(point.sizes, 2)
-    first, previous, stuck = point, None, 0
-    for k in range(strategy.iterations):
-        run.check_limits()
-        if strategy.reweigh:
-            units = (point.sizes[0] if strategy.reweigh == 2 else first.sizes[0]) / np.repeat(point.sizes, 2)
-        penalty = np.where(soft, mu * units, np.inf)
-        request = Request(Piece.at(point, branched=False).sides, penalty, radius=strategy.radius)
-        request.proximal = run.settings.proximal + strategy.proximal * point.sizes[0]
-        base = _extrapolated(point, previous, penalty, strategy.momentum) if previous and strategy.momentum else point
-        if (new := _recovering_step(run, base, request, strategy.accuracy)) is None:
-            break
-        step = new
-        run.record(point, step.point, float(mu[soft].max(initial=0.0)))
+class Descent(NamedTuple):
+    point: Point
+    multipliers: Array = NO_VALUES
+    has_converged: bool = False
 
-        depth = np.where(soft, np.maximum(step.point.excess, 0), 0) / np.repeat(step.point.sizes, 2)
-        slack = step.slacks / np.repeat(point.sizes, 2)
-        gain = point.merit(penalty) - step.point.merit(penalty)
-        size = max(abs(step.point.objective), strategy.floor * step.point.sizes[0])
-        is_slow = k > 0 and gain <= strategy.progress * size
-        previous, point = point, step.point
-        if is_slow and (depth.max() <= strategy.depth or mu.max() > strategy.highest):
+
+class Pace(NamedTuple):
+    """When the phase ends."""
+
+    steps: int
+    progress: float  # a relative gain in the merit function below this is slow
+    depth: float  # a scaled violation below this may be left to the polish
+    stride: float  # a scaled step below this, to such a point, shows that the basin is found
+
+
+def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
+    prepared, pace = run.prepared, _pace(run, strategy)
+    soft = prepared.soft & (np.repeat(prepared.has_no_interior, 2) | (not strategy.stay_feasible))
+    mu, units = np.full(len(soft), strategy.penalty), point.sizes[0] / np.repeat(point.sizes, 2)
+    last, previous = Descent(point), point
+    for _ in range(pace.steps):
+        run.check_limits()
+        penalty = np.where(soft, mu * units, np.inf)
+        base = _extrapolated(point, previous, penalty, strategy.momentum)
+        if (step := _recovering_step(run, base, penalty, strategy)) is None:
             break
-        if slack.max() > 1e-6 and depth.max() > 1e-8:
-            growth = strategy.growth * (strategy.stuck_growth if is_slow else 1.0)
-            mu = np.minimum(mu * np.where(slack > 1e-6, growth, growth**strategy.shared), tuning.PENALTY_RANGE)
-    return step
+        gain = point.merit(penalty) - step.point.merit(penalty)
+        size = max(abs(step.point.objective), tuning.SIZE_FLOOR * step.point.sizes[0])
+        if gain < -1e-9 * size and (point.excess <= 1e-6 * prepared.problem.units)[np.isinf(penalty)].all():
+            step, gain = step._replace(point=point), 0.0  # the engine's error is larger than what is left to gain
+        else:
+            run.record(point, step.point, float(mu[soft].max(initial=0.0)))
+        previous, point = point, step.point
+
+        depth = (point.excess / np.repeat(point.sizes, 2))[soft].max(initial=0.0)
+        stride = np.abs((point.x - previous.x) / point.reach).max()
+        is_slow = abs(gain) <= pace.progress * size
+        last = Descent(point, step.multipliers, is_slow and depth <= pace.depth)
+        if last.has_converged or (depth <= pace.depth and stride <= pace.stride):
+            break
+        if (run.settings.polish and run.clock.is_past(tuning.DESCENT_SHARE)) or (is_slow and mu.max() >= tuning.PENALTY_RANGE):
+            break
+        in_use = step.slacks > 1e-7 * np.repeat(previous.sizes, 2)
+        if in_use.any() and depth > 1e-9:
+            growth = run.settings.penalty_growth or strategy.growth ** (1 + is_slow)
+            mu = np.minimum(mu * np.where(in_use, growth, growth**strategy.shared), tuning.PENALTY_RANGE)
+    return last
+
+
+def _pace(run: Run, strategy: Strategy) -> Pace:
+    """Linear subproblems are cheap and soon end at a vertex. Curved ones converge slowly, and cost more."""
+    prepared, tolerance = run.prepared, run.settings.tolerance
+    if not run.settings.polish:
+        return Pace(run.settings.max_iterations + 1, 1e-4 * tolerance, 1e-9, 0.0)
+    if prepared.has_linear_steps:
+        return Pace(round(strategy.effort * tuning.LINEAR_STEPS), 1e-2 * tolerance, tuning.DEPTH, 0.0)
+    steps = tuning.GENERAL_STEPS if len(prepared.split.kept_sides) else tuning.QUADRATIC_STEPS
+    return Pace(round(strategy.effort * steps), tuning.PROGRESS, tuning.DEPTH, tuning.STRIDE)
 
 
 def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float) -> Point:
     """Any tangent of v gives a valid model, so take it further along the last step if the merit is lower there."""
     prepared = point.prepared
+    if previous is point or not momentum:
+        return point
     ahead = Point(prepared, np.clip(point.x + momentum * (point.x - previous.x), prepared.lower, prepared.upper))
     if not ahead.is_defined or ahead.merit(penalty) > point.merit(penalty):
         return point
-    inner = np.isinf(penalty) & ~prepared.omega
-    return ahead if (ahead.excess[inner] <= 1e-9).all() else point
+    return ahead if (ahead.excess <= 1e-9 * prepared.problem.units)[np.isinf(penalty)].all() else point
 
 
-def _recovering_step(run: Run, point: Point, request: Request, accuracy: float) -> Step | None:
+def _recovering_step(run: Run, point: Point, penalty: Array, strategy: Strategy) -> Step | None:
+    """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
+    relative = tuning.ROUGH_SHARE * max(abs(point.objective), run.prepared.problem.objective_unit) / point.sizes[0]
+    accuracy = float(np.clip(relative, *tuning.ROUGH)) if run.settings.polish else tuning.FINE
+    request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, strategy.radius)
     step = run.stepper.step(point, request, accuracy)
-    if isinstance(step, Verdict):  # the point may lie far from Omega, or the subproblem be badly conditioned
+    if isinstance(step, Verdict):
         run.check_clock()
         point = project(run, point, accuracy)
         request = replace(request, sides=Piece.at(point, branched=False).sides)

@@ -6,17 +6,20 @@ from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.polish import polish
+from pyomo_dcscp.method.polish import Manner, polish
 from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.problem.arrays import add_up
 
 
-def finish(run: Run, point: Point, barrier: float, branched: bool = True) -> Stationary | None:
+def finish(run: Run, point: Point, manner: Manner, branched: bool = True) -> Stationary | None:
     """Unless `branched`, Ipopt first meets the pairs as products, and so picks the branches itself."""
     if not branched and run.prepared.problem.pairs:
-        point, barrier = _polish(run, point, Piece.at(point, branched=False), barrier)[0], tuning.NEAR
-    found = _polish(run, point, Piece.at(point), barrier)[1]
+        point, manner = _polish(run, point, Piece.at(point, branched=False), manner)[0], manner._replace(barrier=tuning.NEAR)
+    return cross_kinks(run, _polish(run, point, Piece.at(point), manner)[1])
+
+
+def cross_kinks(run: Run, found: Stationary | None) -> Stationary | None:
     for _ in range(tuning.CROSSINGS):
         if found is None or (better := _across(run, found)) is None:
             break
@@ -26,17 +29,17 @@ def finish(run: Run, point: Point, barrier: float, branched: bool = True) -> Sta
 
 def _across(run: Run, found: Stationary) -> Stationary | None:
     for piece in found.piece.neighbours(found.point, found.pressure):
-        better = _polish(run, found.point, piece, tuning.NEAR, unless_above=found.point.objective)[1]
+        better = _polish(run, found.point, piece, Manner(tuning.NEAR), unless_above=found.point.objective)[1]
         if better is not None:
             return better
     return None
 
 
 def _polish(
-    run: Run, point: Point, piece: Piece, barrier: float, unless_above: float = np.inf
+    run: Run, point: Point, piece: Piece, manner: Manner, unless_above: float = np.inf
 ) -> tuple[Point, Stationary | None]:
     run.check_limits()
-    polished = polish(point, piece, barrier, run.settings.feasibility_tolerance, run.clock)
+    polished = polish(point, piece.limits, manner, run.settings.feasibility_tolerance, run.clock)
     if polished is not None:
         run.consider(polished.point)
     run.check_clock()

@@ -97,6 +97,10 @@ class Prepared:
         tight[[pair.row for pair in problem.pairs]] = True
         return tight
 
+    @cached_property
+    def has_linear_steps(self) -> bool:
+        return not ((self.split.bends & self.wanted).any() or len(self.problem.cones.heads))
+
     def check_engine(self, name: str) -> None:
         """Refuse, by row, an engine that cannot take the subproblems."""
         problem, split = self.problem, self.split

@@ -4,7 +4,8 @@ import numpy as np
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.problem.arrays import Array, add_up
+from pyomo_dcscp.problem.smooth import Limits
 
 
 def nearest(point: Point, candidates: Array, excess: Array) -> Array:
@@ -26,3 +27,15 @@ def most_broken(point: Point, left_out: Array, excess: Array) -> Array:
     sides, depth = sides[depth > 1e-9], depth[depth > 1e-9]
     count = max(tuning.SCREEN_KEEP * point.prepared.problem.n, int((~left_out & point.prepared.wanted).sum()))
     return sides if len(sides) <= count else sides[np.argpartition(-depth, count)[:count]]
+
+
+def box_short_of(point: Point, far: Array, limits: Limits) -> Limits:
+    """The limits, cut to a box around the point within which the far sides' tangents hold."""
+    sides = np.flatnonzero(far)
+    if not len(sides):
+        return limits
+    gradients = point.prepared.problem.tape.gradients
+    slopes = add_up(gradients.rows, np.abs(point.here.jacobian * point.reach[gradients.columns]), len(point.sizes))
+    reach = point.reach * np.clip((-point.excess[sides] / slopes[sides // 2]).min(), 1e-3, 1e3)
+    centre = np.clip(point.x, limits.lower, limits.upper)
+    return limits._replace(lower=np.maximum(limits.lower, centre - reach), upper=np.minimum(limits.upper, centre + reach))

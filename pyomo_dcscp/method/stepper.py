@@ -48,27 +48,11 @@ class Stepper:
             needed = self.sigma + below / np.maximum(length, 1e-300)  # to lie above at the new point
             ceiling = tuning.SIGMA_RISE * np.maximum(self.sigma, slopes + point.sizes[fallback.sides // 2])
             raised = np.minimum(tuning.SIGMA_MARGIN * needed, ceiling)
-            if not short.any() or (
-                self.prepared.scaled and tuning.LENIENT and self._still_descends(point, step, request, below * short)
-            ):
+            if not short.any():
                 self.sigma = np.maximum(raised, self.sigma / tuning.SIGMA_FALL)
                 return step
             self.sigma = np.where(wanted, np.maximum(raised, self.sigma), self.sigma)
         return Verdict.FAILED
-
-    def _still_descends(self, point: Point, step: Step, request: Request, below: Array) -> bool:
-        """Whether the step would be a good one for the model with its sigma raised to lie above."""
-        fallback = self.prepared.split.fallback
-        assert fallback is not None
-        rise = add_up(fallback.sides, below, len(request.sides))
-        hard = (rise > 0) & np.isinf(request.penalty)
-        hard[0] = False
-        if (step.point.excess[hard] > 0).any():
-            return False
-        soft = np.flatnonzero(request.penalty < np.inf)
-        error = rise[0] + request.penalty[soft] @ np.minimum(rise, np.maximum(step.point.excess, 0))[soft]
-        gain = point.merit(request.penalty) - step.point.merit(request.penalty)
-        return bool(gain >= 0.1 * error)
 
     def _plain_step(self, point: Point, request: Request, accuracy: float) -> Step | Verdict:
         model, solution = self._solve_screened(point, request, accuracy)

@@ -5,22 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Strategy:
-    penalty: float = 0.01
-    growth: float = 2.0
-    stuck_growth: float = 2.0
+    penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
+    growth: float = 2.0  # its factor while slack is in use, squared when the steps are slow
     shared: float = 1.0
-    highest: float = 1e4
-    iterations: int = 30
-    progress: float = 1e-3
-    floor: float = 0.01
-    depth: float = 1e-3
-    radius: float = 10.0
-    proximal: float = 0.0
-    momentum: float = 0.0
-    accuracy: float = 1e-5
-    project: bool = False
-    reweigh: int = 0
-    stay_feasible: bool = False
-    spread: float = 0.05
-    barrier: float = 1e-3
-    branched: bool = True
+    effort: float = 1.0  # times the usual number of SCP steps; 0 goes straight to the polish
+    radius: float = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
+    momentum: float = 0.5  # how far past the last step the tangent may be taken
+    stay_feasible: bool = False  # inequalities take no slack, as in Algorithm 1
+    barrier: float = 0.1  # Ipopt's first; a small one keeps the polish near its start
+    branched: bool = True  # the polish is given a branch of each pair, rather than the products
+    rescaled: bool = False  # the polish works in scaled variables and rows

@@ -81,7 +81,8 @@ class Ranges:
         """The range of an atom's argument within its domain. Zeros are signed so that 1/0 falls on the right side."""
         lo, hi = self.lo[group.args], self.hi[group.args]
         if group.kind != "square":
-            ends = np.array([ATOMS[group.kind].domain(p)[:2] for p in group.parameters.tolist()])
+            distinct, which = np.unique(group.parameters, return_inverse=True)
+            ends = np.array([ATOMS[group.kind].domain(p)[:2] for p in distinct.tolist()])[which]
             lo, hi = np.clip(lo, ends[:, 0], ends[:, 1]), np.clip(hi, ends[:, 0], ends[:, 1])
         return lo + 0.0, np.where((hi == 0) & (lo < 0), -0.0, hi)
 

@@ -62,7 +62,7 @@ def _subproblem(prepared: Prepared) -> tuple[str, str]:
         kind = "linear program" if sub.is_linear else "quadratic program"
     else:
         kind = "second-order cone program" if len(sub.cones.heads) else "quadratically constrained program"
-    return kind, ranked_engines(sub, tuning.FINE if prepared.is_convex else tuning.FIRST.accuracy)[0]
+    return kind, ranked_engines(sub, tuning.FINE if prepared.is_convex else tuning.ROUGH[1])[0]
 
 
 class _Rows:
