@@ -9,7 +9,6 @@ from support import (
     CORNER_COST,
     CREEP,
     FIGURE_1,
-    FREE,
     NONNEGATIVE,
     assert_proven_infeasible,
     assert_solves,
@@ -18,7 +17,6 @@ from support import (
     inside_hessians,
     message,
     near,
-    new_model,
     objective,
     snapshot,
     solve,
@@ -29,7 +27,6 @@ from support import (
 
 import pyomo_dcscp as dc
 from models import two_variables
-
 
 CONVEX = {
     "linear": (lambda: build(lambda x, y: x + y, lambda x, y: [x >= 1, y >= x]), 2),

@@ -18,6 +18,7 @@ from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
 from pyomo_dcscp.method.strategy import Strategy
+from pyomo_dcscp.method.variations import retries
 from pyomo_dcscp.problem.arrays import NO_VALUES, Array
 
 
@@ -45,10 +46,10 @@ def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
         return run.confirm(point, multipliers)
     if has_converged and run.prepared.has_linear_steps and (found := run.confirm(point, multipliers)):
         return cross_kinks(run, found)
-    manner = Manner(strategy.barrier, strategy.rescaled)
+    manner = Manner(strategy.barrier, strategy.rescaled, strategy.newton_steps)
     found = finish(run, point, manner, strategy.branched)
-    if found is None and strategy.branched and run.prepared.problem.pairs:
-        found = finish(run, point, manner, branched=False)
+    if found is None and run.prepared.problem.pairs:
+        found = finish(run, point, manner, not strategy.branched)
     return found
 
 
@@ -61,11 +62,11 @@ def gave_up(run: Run) -> Ended:
 
 
 def _attempts(run: Run) -> Iterator[tuple[Array, Strategy]]:
-    prepared, rng, first = run.prepared, run.rng, tuning.FIRST
+    prepared, first = run.prepared, tuning.FIRST
     if np.isfinite(prepared.original.start).any():
-        first = replace(first, penalty=tuning.GIVEN_PENALTY, barrier=tuning.GIVEN_BARRIER, stay_feasible=run.best is not None)
-    yield central_start(prepared, rng, tuning.SPREAD), first
-    yield from tuning.retries(run)
+        first = replace(tuning.GIVEN, stay_feasible=run.best is not None)
+    yield central_start(prepared, run.rng, tuning.SPREAD), first
+    yield from retries(prepared, run.rng)
 
 
 def _solve_convex(run: Run) -> Stationary | None:

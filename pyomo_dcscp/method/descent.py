@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dcscp.engines.subproblem import Verdict
-from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.convex_model import Request
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.pieces import Piece
@@ -62,7 +62,7 @@ def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
         in_use = step.slacks > 1e-7 * np.repeat(previous.sizes, 2)
         if in_use.any() and depth > 1e-9:
             growth = run.settings.penalty_growth or strategy.growth ** (1 + is_slow)
-            mu = np.minimum(mu * np.where(in_use, growth, growth**strategy.shared), tuning.PENALTY_RANGE)
+            mu = np.minimum(mu * np.where(in_use, growth, 1.0), tuning.PENALTY_RANGE)
     return last
 
 
@@ -92,7 +92,8 @@ def _recovering_step(run: Run, point: Point, penalty: Array, strategy: Strategy)
     """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
     relative = tuning.ROUGH_SHARE * max(abs(point.objective), run.prepared.problem.objective_unit) / point.sizes[0]
     accuracy = float(np.clip(relative, *tuning.ROUGH)) if run.settings.polish else tuning.FINE
-    request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, strategy.radius)
+    radius = tuning.SCREEN_RADIUS if screening.is_crowded(run.prepared, run.prepared.linear_sides) else strategy.radius
+    request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, radius)
     step = run.stepper.step(point, request, accuracy)
     if isinstance(step, Verdict):
         run.check_clock()

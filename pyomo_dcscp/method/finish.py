@@ -1,5 +1,7 @@
 """From a point near a solution to a confirmed one: polish, then look across the kinks that it lies on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_dcscp.method import tuning
@@ -15,7 +17,9 @@ from pyomo_dcscp.problem.arrays import add_up
 def finish(run: Run, point: Point, manner: Manner, branched: bool = True) -> Stationary | None:
     """Unless `branched`, Ipopt first meets the pairs as products, and so picks the branches itself."""
     if not branched and run.prepared.problem.pairs:
-        point, manner = _polish(run, point, Piece.at(point, branched=False), manner)[0], manner._replace(barrier=tuning.NEAR)
+        for slack in tuning.PAIR_SLACKS:
+            point = _polish(run, point, replace(Piece.at(point, branched=False), slack=slack * point.sizes), manner)[0]
+            manner = manner._replace(barrier=tuning.NEAR)
     return cross_kinks(run, _polish(run, point, Piece.at(point), manner)[1])
 
 

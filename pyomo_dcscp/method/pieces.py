@@ -20,6 +20,7 @@ class Piece:
     prepared: Prepared
     ties: Array  # for each max, the tie of its active piece
     branches: Array | None  # for each pair, 0 or 1; None leaves the products in place
+    slack: Array | None = None  # by row; how far a product may then lie beyond zero
 
     @staticmethod
     def at(point: Point, branched: bool = True) -> Piece:
@@ -47,6 +48,10 @@ class Piece:
             place, sign, level = (column[np.arange(len(rows)), self.branches] for column in (place, sign, level))
             np.minimum.at(upper, place[sign > 0], level[sign > 0])
             np.maximum.at(lower, place[sign < 0], level[sign < 0])
+        elif self.slack is not None:
+            rows = problem.pair_table[0]
+            lower[problem.n + rows] -= self.slack[rows]
+            upper[problem.n + rows] += self.slack[rows]
         return Limits(lower[: problem.n], upper[: problem.n], lower[problem.n :], upper[problem.n :])
 
     def neighbours(self, point: Point, pressure: Array | None = None) -> Iterator[Piece]:
@@ -84,5 +89,5 @@ def _gaps(point: Point) -> Array:
     return (
         sign
         * (np.append(point.x, point.here.values)[place] - level)
-        / np.append(point.reach, point.sizes)[place] ** tuning.GAP_POWER
+        / np.append(point.reach, point.sizes)[place]
     )

@@ -20,6 +20,7 @@ LARGEST_SLOPE = 100.0  # as in Ipopt's own scaling
 class Manner(NamedTuple):
     barrier: float
     rescaled: bool = False
+    steps: int = tuning.FIRST.newton_steps
 
 
 class Polished(NamedTuple):
@@ -74,7 +75,7 @@ def _run(point: Point, limits: Limits, rows: Array, manner: Manner, feasibility:
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(limits, manner.barrier, feasibility), clock, scaling)
+    return newton.run_ipopt(program, start, _options(limits, manner, feasibility), clock, scaling)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
@@ -87,18 +88,19 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8), np.ones(problem.n)
 
 
-def _options(limits: Limits, barrier: float, feasibility: float) -> dict[str, Any]:
-    bounds, push = np.abs(np.concatenate(limits)), min(barrier, 1e-2)
+def _options(limits: Limits, manner: Manner, feasibility: float) -> dict[str, Any]:
+    bounds, push = np.abs(np.concatenate(limits)), min(manner.barrier, 1e-2)
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
         "acceptable_tol": 1e-6,
         "acceptable_constr_viol_tol": feasibility / 10,
         "acceptable_iter": 8,
-        "max_iter": tuning.POLISH_ITERATIONS,
-        "mu_init": barrier,
+        "max_iter": manner.steps,
+        "mu_init": manner.barrier,
         **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
-        "bound_relax_factor": tuning.RELAX,
+        "bound_relax_factor": 0.0,
         "fast_step_computation": "yes",
+        "perturb_always_cd": "yes",  # many models have redundant equalities, which MUMPS does not always notice
         "diverging_iterates_tol": max(tuning.DIVERGED, 100 * float(bounds[bounds < 1e19].max(initial=0.0))),
     } | tuning.EXTRA

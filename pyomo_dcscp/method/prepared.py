@@ -68,7 +68,7 @@ class Prepared:
         size = np.maximum(np.abs(np.clip(np.nan_to_num(self._start), self.lower, self.upper)), 1.0)
         width = self.upper - self.lower
         self.is_boxed = width <= tuning.WIDEST * size
-        scale = np.where(self.is_boxed, width, np.where(width < np.inf, tuning.WIDE_SCALE, tuning.FREE_SCALE) * size)
+        scale = np.where(self.is_boxed, width, size)
         scale = np.where(width > 0, np.maximum(scale, 1e-4 * np.abs(np.clip(0.0, self.lower, self.upper))), 1.0)
         return scale if self.scaled and tuning.SCALE else np.ones(len(scale))
 
@@ -88,6 +88,11 @@ class Prepared:
         plain = self.hard & ~self.split.bends
         plain[self.optional] = False
         return plain.reshape(-1, 2).all(axis=1)
+
+    @cached_property
+    def linear_sides(self) -> Array:
+        """Those whose model is one linear inequality. A subproblem may leave them out."""
+        return (self.hard | self.soft) & ~self.split.bends & ~np.repeat(self.is_two_sided, 2)
 
     @cached_property
     def has_no_interior(self) -> Array:

@@ -26,7 +26,7 @@ def run_printed(run: Run, start: Point) -> Stationary:
     if settings.algorithm == "scp" and run.prepared.has_no_interior.any():
         reason = "A curved equality or a complementarity pair leaves no interior, so 'scp' cannot move."
         raise Ended(Status.STALLED, f"{reason} {USE_RELAXED}")
-    step = _iterate(run, project(run, start, tuning.PRINTED_ACCURACY))
+    step = _iterate(run, project(run, start, tuning.FINE))
     found = finish(run, step.point, Manner(tuning.NEAR)) if settings.polish else None
     if found := found or run.confirm(step.point, step.multipliers):
         return found
@@ -69,7 +69,7 @@ def _step(run: Run, point: Point, penalty: Array) -> Step | Verdict:
     request = Request(piece.sides, penalty, dca=settings.algorithm == "dca")
 
     def solve(request: Request) -> Step | Verdict:
-        return run.stepper.step(point, request, tuning.PRINTED_ACCURACY)
+        return run.stepper.step(point, request, tuning.FINE)
 
     def descends(step: Step | Verdict) -> bool:
         merit = point.merit(penalty)

@@ -4,15 +4,20 @@ import numpy as np
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.smooth import Limits
 
 
+def is_crowded(prepared: Prepared, candidates: Array) -> bool:
+    return bool(candidates.sum() > tuning.SCREEN_ABOVE * prepared.problem.n + tuning.SCREEN_FLOOR)
+
+
 def nearest(point: Point, candidates: Array, excess: Array) -> Array:
     """A mask of the candidate sides that are broken or closest to their bounds; all of them if they are few."""
-    sides, n = np.flatnonzero(candidates), point.prepared.problem.n
-    if len(sides) <= tuning.SCREEN_ABOVE * n + tuning.SCREEN_FLOOR:
+    if not is_crowded(point.prepared, candidates):
         return candidates
+    sides, n = np.flatnonzero(candidates), point.prepared.problem.n
     nearness = excess[sides] / point.sizes[sides // 2]
     count = tuning.SCREEN_KEEP * n
     chosen = np.zeros(len(candidates), dtype=bool)

@@ -6,18 +6,16 @@ Runs go in generations, and a run knows only the earlier generations. So the ans
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Outcome, Status
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.run import Watcher
 from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.method.single import single_run
 from pyomo_dcscp.method.workers import Crew
-
-SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
-GENERATION = 8  # the least number of runs in one; later ones are a quarter of all so far, to feed many workers
-PATIENCE = 24  # starts='auto' goes on for this many runs after the last gain, times the growth below
-MOST_RUNS = 1000
 
 Progress = Callable[[int, Outcome | None, Outcome], None]  # a run's number, its outcome unless lost, and the best
 
@@ -40,7 +38,7 @@ class Tally:
             return
         self.feasible += 1
         value = self._sense * outcome.objective
-        margin = SAME_VALUE * max(1.0, abs(value))
+        margin = tuning.SAME_VALUE * max(1.0, abs(value))
         if outcome.status is Status.OPTIMAL:
             if known := [optimum for optimum in self.optima if abs(optimum[0] - value) <= margin]:
                 known[0][1] += 1
@@ -61,8 +59,8 @@ class Tally:
     def still_pays(self) -> bool:
         """The more optima have been seen only once, the likelier it is that the next run finds a new one."""
         rare = sum(count == 1 for _, count in self.optima) + (not self.optima) * self.runs
-        patience = PATIENCE * (1 + min(4.0, 20 * rare / self.runs))
-        return self.runs < min(self.last_gain + patience, MOST_RUNS)
+        patience = np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE)
+        return self.runs < min(self.last_gain + patience, tuning.MOST_RUNS)
 
     def outcome(self) -> Outcome:
         optima = [(self._sense * value + 0.0, count) for value, count in sorted(self.optima)]
@@ -86,8 +84,8 @@ def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher 
 
 
 def _generations(settings: Settings, tally: Tally, clock: Clock) -> Iterator[range]:
-    most = settings.starts if isinstance(settings.starts, int) else MOST_RUNS
+    most = settings.starts if isinstance(settings.starts, int) else tuning.MOST_RUNS
     while tally.runs < most and not (tally.is_settled or clock.is_up):
         if settings.starts == "auto" and not tally.still_pays:
             return
-        yield range(tally.runs, min(most, tally.runs + max(GENERATION, tally.runs // 4)))
+        yield range(tally.runs, min(most, tally.runs + max(tuning.GENERATION, tally.runs // 4)))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyomo_dcscp.engines.clock import Clock
-from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.auto import attempt, gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
 from pyomo_dcscp.method.outcome import Outcome
@@ -13,8 +12,9 @@ from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.printed import run_printed
 from pyomo_dcscp.method.run import Ended, Run, Watcher
 from pyomo_dcscp.method.settings import Settings
-from pyomo_dcscp.method.start import defined_point, given_start, random_start
+from pyomo_dcscp.method.start import defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.method.variations import variation, varied_start
 from pyomo_dcscp.problem.arrays import Array
 
 
@@ -50,8 +50,8 @@ def _first_run(run: Run) -> Stationary:
 
 def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
     if not run.settings.is_auto:
-        return _printed_from(run, random_start(run.prepared, run.rng, tuning.PRINTED_REACH))
-    if found := attempt(run, *tuning.variation(run, number, incumbent)):
+        return _printed_from(run, varied_start(run.prepared, run.rng, number, incumbent))
+    if found := attempt(run, *variation(run.prepared, run.rng, number, incumbent)):
         return found
     raise gave_up(run)
 

@@ -19,33 +19,22 @@ def given_start(prepared: Prepared) -> Array:
 def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -> Array:
     """The user's values, and the middle of the range elsewhere. A nudge takes it off any saddle, kink or symmetry."""
     start = prepared.original.start
-    lower, upper, scale, boxed = _box(prepared)
+    lower, upper, scale, boxed = own_box(prepared)
     anchor = np.clip(0.0, lower, upper)
     inward = np.where(anchor == lower, 1.0, np.where(anchor == upper, -1.0, 0.0))
     with np.errstate(invalid="ignore"):
-        middle = np.where(boxed, (lower + upper) / 2, anchor + tuning.INWARD * inward * scale)
+        middle = np.where(boxed, (lower + upper) / 2, anchor + inward * scale)
     x = np.where(np.isnan(start), middle, np.clip(start, lower, upper))
     nudge = np.where(np.isnan(start), spread, tuning.NUDGE) * rng.uniform(-1, 1, len(x))
     nudge *= np.where(np.isnan(start), scale, np.minimum(scale, np.maximum(np.abs(x), 1.0)))
     return np.clip(x + np.where((x + nudge < lower) | (x + nudge > upper), -nudge, nudge), lower, upper)
 
 
-def random_start(prepared: Prepared, rng: np.random.Generator, reach: float, tight: bool = True) -> Array:
-    """Uniform in the range; where that says little, within `reach` scales of the user's value or of zero."""
-    lower, upper, scale, boxed = _box(prepared)
-    if not tight:
-        lower, upper = prepared.problem.lower[: prepared.own], prepared.problem.upper[: prepared.own]
-        boxed = boxed & (upper - lower < np.inf)
-    centre = np.clip(np.nan_to_num(prepared.original.start), lower, upper)
-    lo = np.where(boxed, lower, np.maximum(lower, centre - reach * scale))
-    return rng.uniform(lo, np.where(boxed, upper, np.minimum(upper, centre + reach * scale)))
-
-
 def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock: Clock) -> Point | None:
     """The point x, or else one near it at which every function is defined."""
     if (point := Point(prepared, x)).is_defined:
         return point
-    lower, upper, scale, _ = _box(prepared)
+    lower, upper, scale, _ = own_box(prepared)
     margin = np.minimum((upper - lower) / 2, np.maximum(1.0, tuning.NUDGE * np.abs(x)))
     edgy = np.zeros(prepared.problem.n, dtype=bool)
     edgy[prepared.problem.strict_lower + prepared.problem.strict_upper] = True
@@ -61,6 +50,7 @@ def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock:
     return None
 
 
-def _box(prepared: Prepared) -> tuple[Array, Array, Array, Array]:
+def own_box(prepared: Prepared) -> tuple[Array, Array, Array, Array]:
+    """For the user's variables: the tightened bounds, the scales, and whether a range gave the scale."""
     own = slice(prepared.own)
     return prepared.lower[own], prepared.upper[own], prepared.scale[own], prepared.is_boxed[own]

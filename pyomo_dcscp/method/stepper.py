@@ -11,7 +11,7 @@ from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.convex_model import ConvexModel, Request, tangent_terms
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array
 from pyomo_dcscp.splitting.squares import Squares
 
 
@@ -67,9 +67,7 @@ class Stepper:
         return Verdict.FAILED
 
     def _solve_screened(self, point: Point, request: Request, accuracy: float) -> tuple[ConvexModel, Solution]:
-        prepared = self.prepared
-        linear = request.sides & ~prepared.split.bends & ~np.repeat(prepared.is_two_sided, 2)
-        linear[0] = False
+        linear = request.sides & self.prepared.linear_sides
         excess, factor = tangent_terms(point)
         left_out = linear & ~screening.nearest(point, linear, excess) & ~self._active & self.engines.may_screen
         while True:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Strategy:
     penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
-    growth: float = 2.0  # its factor while slack is in use, squared when the steps are slow
-    shared: float = 1.0
+    growth: float = 2.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
     effort: float = 1.0  # times the usual number of SCP steps; 0 goes straight to the polish
     radius: float = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
     momentum: float = 0.5  # how far past the last step the tangent may be taken
     stay_feasible: bool = False  # inequalities take no slack, as in Algorithm 1
     barrier: float = 0.1  # Ipopt's first; a small one keeps the polish near its start
-    branched: bool = True  # the polish is given a branch of each pair, rather than the products
+    branched: bool = False  # the polish is given a branch of each pair, rather than the products
     rescaled: bool = False  # the polish works in scaled variables and rows
+    newton_steps: int = 300  # the most in one polish
