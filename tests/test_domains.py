@@ -13,7 +13,12 @@ MODELS = {
     "linearized root": (lambda x, y: pyo.sqrt(x) + x + (y - 1) ** 2, None, 0, lambda x, y: x >= 0),
     "linearized log": (lambda x, y: x + y**2, lambda x, y: [pyo.log(x) ** 2 <= 4], math.exp(-2), lambda x, y: x > 0),
     "real power": (lambda x, y: (x - 2) ** 1.5 - 1.5 * x + y**2, None, -3.5, lambda x, y: x >= 2),
-    "entropy": (lambda x, y: x * pyo.log(x) + y * pyo.log(y), lambda x, y: [x + y == 1], -math.log(2), lambda x, y: x > 0 < y),
+    "entropy": (
+        lambda x, y: x * pyo.log(x) + y * pyo.log(y),
+        lambda x, y: [x + y == 1],
+        -math.log(2),
+        lambda x, y: x > 0 < y,
+    ),
     "arcsine": (lambda x, y: pyo.asin(x) + y**2, None, -math.pi / 2, lambda x, y: -1 <= x <= 1),
 }
 

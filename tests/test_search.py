@@ -137,7 +137,9 @@ def test_a_dask_cluster_is_sent_the_problem_once(alone, monkeypatch):
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as client:
         sent, scatter, submit = [], client.scatter, client.submit
         monkeypatch.setattr(client, "scatter", lambda data, **k: sent.append("scatter") or scatter(data, **k))
-        monkeypatch.setattr(client, "submit", lambda f, *a, **k: sent.append(type(a[-1]).__name__) or submit(f, *a, **k))
+        monkeypatch.setattr(
+            client, "submit", lambda f, *a, **k: sent.append(type(a[-1]).__name__) or submit(f, *a, **k)
+        )
         assert answer(executor=client.get_executor()) == alone
         assert sent == ["scatter"] + ["Future"] * 11
         assert answer(executor=client) == alone

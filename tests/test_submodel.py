@@ -40,7 +40,9 @@ def around_two_holes():
 
 
 def with_kinks():
-    return started(build(lambda x, y: 1.3 * abs(x - 0.5) + 2.7 * abs(y), lambda x, y: [abs(x) + y >= 1], x=(-3, 3)), 2, 1)
+    return started(
+        build(lambda x, y: 1.3 * abs(x - 0.5) + 2.7 * abs(y), lambda x, y: [abs(x) + y >= 1], x=(-3, 3)), 2, 1
+    )
 
 
 def with_exponentials():

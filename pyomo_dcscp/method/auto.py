@@ -12,7 +12,6 @@ from pyomo_dcscp.method.finish import cross_kinks, finish
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.polish import Manner
 from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
@@ -41,15 +40,17 @@ def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
     if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
         return None
     run.consider(point)
-    point, multipliers, has_converged = descend(run, point, replace(strategy, penalty=run.settings.penalty or strategy.penalty))
+    point, multipliers, has_converged = descend(
+        run, point, replace(strategy, penalty=run.settings.penalty or strategy.penalty)
+    )
     if not run.settings.polish:
         return run.confirm(point, multipliers)
+    how = strategy.polishing
     if has_converged and run.prepared.has_linear_steps and (found := run.confirm(point, multipliers)):
-        return cross_kinks(run, found)
-    manner = Manner(strategy.barrier, strategy.rescaled, strategy.newton_steps)
-    found = finish(run, point, manner, strategy.branched)
-    if found is None and run.prepared.problem.pairs:
-        found = finish(run, point, manner, not strategy.branched)
+        return cross_kinks(run, found, how)
+    found = finish(run, point, how)
+    if found is None and strategy.second_polish:
+        found = finish(run, point, replace(how, branched=not how.branched, regularised=not how.regularised))
     return found
 
 
@@ -82,12 +83,12 @@ def _solve_convex(run: Run) -> Stationary | None:
         return None
     run.record(point, step.point, 0.0)
     found = run.confirm(step.point, step.multipliers)
-    return found or (finish(run, step.point, Manner(tuning.NEAR)) if run.settings.polish else None)
+    return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
 
 
 def _from_best(run: Run) -> Stationary | None:
     assert run.best is not None
-    return (finish(run, run.best, Manner(tuning.NEAREST)) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
+    return (finish(run, run.best, tuning.CLOSEST) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
 
 
 def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:

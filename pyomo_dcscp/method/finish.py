@@ -8,60 +8,77 @@ from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.polish import Manner, polish
+from pyomo_dcscp.method.polish import Polished, polish
 from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.method.strategy import Polishing
 from pyomo_dcscp.problem.arrays import add_up
 
 
-def finish(run: Run, point: Point, manner: Manner, branched: bool = True) -> Stationary | None:
-    """Unless `branched`, Ipopt first meets the pairs as products, and so picks the branches itself."""
-    if not branched and run.prepared.problem.pairs:
-        for slack in tuning.PAIR_SLACKS:
-            point = _polish(run, point, replace(Piece.at(point, branched=False), slack=slack * point.sizes), manner)[0]
-            manner = manner._replace(barrier=tuning.NEAR)
-    return cross_kinks(run, _polish(run, point, Piece.at(point), manner)[1])
+def finish(run: Run, point: Point, how: Polishing) -> Stationary | None:
+    if how.branched or not run.prepared.problem.pairs:
+        return cross_kinks(run, _on_piece(run, point, Piece.at(point), how), how)
+    # Leading the products to zero lets Ipopt weigh both branches of every pair before one is picked.
+    rows = run.prepared.problem.pair_table[0]
+    for k, share in enumerate(tuning.PAIR_SLACKS):
+        slack = share * point.sizes
+        if not k or (point.excess.reshape(-1, 2).max(axis=1) > slack)[rows].any():
+            polished = _polish(run, point, replace(Piece.at(point, branched=False), slack=slack), how)
+            if polished is not None and not polished.diverged:
+                run.record(point, polished.point, 0.0, "polish")
+                point, how = polished.point, replace(how, barrier=min(how.barrier, tuning.NEAR))
+        if share <= tuning.BRANCH_SLACK and (found := _on_piece(run, point, Piece.at(point), how)):
+            return cross_kinks(run, found, how)
+    return None
 
 
-def cross_kinks(run: Run, found: Stationary | None) -> Stationary | None:
+def cross_kinks(run: Run, found: Stationary | None, how: Polishing) -> Stationary | None:
+    how = replace(how, barrier=min(how.barrier, tuning.NEAR))
     for _ in range(tuning.CROSSINGS):
-        if found is None or (better := _across(run, found)) is None:
+        if found is None or (better := _across(run, found, how)) is None:
             break
         found = better
     return found
 
 
-def _across(run: Run, found: Stationary) -> Stationary | None:
-    for piece in found.piece.neighbours(found.point, found.pressure):
-        better = _polish(run, found.point, piece, Manner(tuning.NEAR), unless_above=found.point.objective)[1]
-        if better is not None:
+def _across(run: Run, found: Stationary, how: Polishing) -> Stationary | None:
+    here = found.point
+    for piece in found.piece.neighbours(here, found.pressure):
+        polished = _polish(run, here, piece, how)
+        if polished is None or polished.point.objective > here.objective - 1e-7 * max(1.0, abs(here.objective)):
+            continue
+        if better := run.confirm(polished.point, polished.multipliers, piece):
+            run.record(here, polished.point, 0.0, "polish")
             return better
     return None
 
 
-def _polish(
-    run: Run, point: Point, piece: Piece, manner: Manner, unless_above: float = np.inf
-) -> tuple[Point, Stationary | None]:
+def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationary | None:
+    if (polished := _polish(run, point, piece, how)) is None:
+        return None
+    run.record(point, polished.point, 0.0, "polish")
+    return run.confirm(polished.point, polished.multipliers, piece)
+
+
+def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
     run.check_limits()
-    polished = polish(point, piece.limits, manner, run.settings.feasibility_tolerance, run.clock)
-    if polished is not None:
+    polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
+    if polished is not None and not polished.diverged:
         run.consider(polished.point)
     run.check_clock()
-    if polished is None or polished.point.objective > unless_above - 1e-7 * max(1.0, abs(point.objective)):
-        return point, None
-    new = polished.point
-    if polished.diverged and new.objective < point.objective - max(1.0, abs(point.objective)) and _holds_roughly(new):
-        raise Ended(Status.UNBOUNDED, f"The objective passed {run.prepared.original.sense * new.objective:.3g}.")
-    if unless_above < np.inf and not run.is_feasible(new):
-        return point, None
-    run.record(point, new, 0.0, "polish")
-    is_final = piece.branches is not None or not run.prepared.problem.pairs
-    return new, run.confirm(new, polished.multipliers, piece) if is_final else None
+    if polished is not None and polished.diverged and piece.slack is None and _shows_a_ray(run, polished.point):
+        raise Ended(Status.UNBOUNDED, f"It passed {run.prepared.original.sense * polished.point.objective:.3g}.")
+    return polished
 
 
-def _holds_roughly(point: Point) -> bool:
-    """Feasible, but for the rounding that such large values bring."""
-    problem = point.prepared.problem
+def _shows_a_ray(run: Run, far: Point) -> bool:
+    """Far better than a feasible point, and feasible itself but for the rounding that such large values bring."""
+    problem, near = run.prepared.problem, run.best
+    if run.is_feasible(far):
+        near = near or run.first
+    if near is None or far.objective > near.objective - max(1.0, abs(near.objective)):
+        return False
     gradients = problem.tape.gradients
-    terms = add_up(gradients.rows, np.abs(point.here.jacobian * point.x[gradients.columns]), len(problem.forms))
-    return bool((point.excess <= 1e-6 * problem.fine_units + 1e-14 * np.repeat(terms, 2)).all())
+    terms = add_up(gradients.rows, np.abs(far.here.jacobian * far.x[gradients.columns]), len(problem.forms))
+    allowed = run.settings.feasibility_tolerance * problem.fine_units + 1e-15 * np.repeat(terms, 2)
+    return bool((far.excess <= allowed)[Piece.at(far, branched=False).sides].all())

@@ -86,8 +86,4 @@ class Piece:
 def _gaps(point: Point) -> Array:
     """For each pair, how far each of its two branches is from holding."""
     _, place, sign, level = point.prepared.problem.pair_table
-    return (
-        sign
-        * (np.append(point.x, point.here.values)[place] - level)
-        / np.append(point.reach, point.sizes)[place]
-    )
+    return sign * (np.append(point.x, point.here.values)[place] - level) / np.append(point.reach, point.sizes)[place]

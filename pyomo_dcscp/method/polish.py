@@ -1,5 +1,6 @@
 """Newton steps, by Ipopt, on one smooth piece of the problem itself."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,12 @@ from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.row_program import RowProgram
+from pyomo_dcscp.method.strategy import Polishing
 from pyomo_dcscp.problem.arrays import Array, add_up, largest, sides_to_rows
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.problem.tape import Tape
 
 LARGEST_SLOPE = 100.0  # as in Ipopt's own scaling
-
-
-class Manner(NamedTuple):
-    barrier: float
-    rescaled: bool = False
-    steps: int = tuning.FIRST.newton_steps
 
 
 class Polished(NamedTuple):
@@ -29,7 +25,7 @@ class Polished(NamedTuple):
     diverged: bool = False
 
 
-def polish(point: Point, limits: Limits, manner: Manner, feasibility: float, clock: Clock) -> Polished | None:
+def polish(point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock) -> Polished | None:
     prepared, problem, free = point.prepared, point.prepared.problem, limits.lower < limits.upper
     if (limits.lower > limits.upper).any() or (limits.row_lower > limits.row_upper).any():
         return None
@@ -46,20 +42,29 @@ def polish(point: Point, limits: Limits, manner: Manner, feasibility: float, clo
         far = loose & ~np.repeat(sides_to_rows(screening.nearest(point, loose, point.excess) | (point.excess > 0)), 2)
         box = screening.box_short_of(point, far, limits)
         rows = np.append(0, np.flatnonzero(needed & ~sides_to_rows(far)))
-        answer = _run(point, box, rows, manner._replace(barrier=min(manner.barrier, tuning.NEAR)) if far.any() else manner, feasibility, clock)
+        answer = _run(
+            point,
+            box,
+            rows,
+            replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how,
+            feasibility,
+            clock,
+        )
         if not (point := Point(prepared, answer.x)).is_defined:
             break
         multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
         polished = Polished(point, multipliers, answer.code == newton.DIVERGING)
         if not far.any() or clock.is_up:
             break
-        pressure = answer.bound_multipliers[0] * (box.lower > limits.lower) + answer.bound_multipliers[1] * (box.upper < limits.upper)
+        pressure = answer.bound_multipliers[0] * (box.lower > limits.lower) + answer.bound_multipliers[1] * (
+            box.upper < limits.upper
+        )
         if (pressure * point.reach).max() <= 1e-6 * point.sizes[0] and (point.excess[far] <= 0).all():
             break
     return polished
 
 
-def _run(point: Point, limits: Limits, rows: Array, manner: Manner, feasibility: float, clock: Clock) -> newton.Answer:
+def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility: float, clock: Clock) -> newton.Answer:
     problem = point.prepared.problem
     tape, outputs = problem.tape, rows
     if len(problem.forms) > 2 * len(rows) + tuning.SCREEN_FLOOR:
@@ -70,12 +75,12 @@ def _run(point: Point, limits: Limits, rows: Array, manner: Manner, feasibility:
         margin = 1e-3 * feasibility * is_equality * np.minimum(problem.fine_units[2 * rows], 1.0)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: newton.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
-    of_rows, of_variables = _weights(point, manner.rescaled)
+    of_rows, of_variables = _weights(point, how.rescaled)
     if len(problem.cones.heads):
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(limits, manner, feasibility), clock, scaling)
+    return newton.run_ipopt(program, start, _options(limits, how, feasibility), clock, scaling)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
@@ -88,19 +93,19 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8), np.ones(problem.n)
 
 
-def _options(limits: Limits, manner: Manner, feasibility: float) -> dict[str, Any]:
-    bounds, push = np.abs(np.concatenate(limits)), min(manner.barrier, 1e-2)
+def _options(limits: Limits, how: Polishing, feasibility: float) -> dict[str, Any]:
+    bounds, push = np.abs(np.concatenate(limits)), min(how.barrier, 1e-2)
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
         "acceptable_tol": 1e-6,
         "acceptable_constr_viol_tol": feasibility / 10,
         "acceptable_iter": 8,
-        "max_iter": manner.steps,
-        "mu_init": manner.barrier,
+        "max_iter": how.steps,
+        "mu_init": how.barrier,
         **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         "bound_relax_factor": 0.0,
         "fast_step_computation": "yes",
-        "perturb_always_cd": "yes",  # many models have redundant equalities, which MUMPS does not always notice
+        "perturb_always_cd": "yes" if how.regularised else "no",
         "diverging_iterates_tol": max(tuning.DIVERGED, 100 * float(bounds[bounds < 1e19].max(initial=0.0))),
     } | tuning.EXTRA

@@ -12,7 +12,6 @@ from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.polish import Manner
 from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
@@ -27,7 +26,7 @@ def run_printed(run: Run, start: Point) -> Stationary:
         reason = "A curved equality or a complementarity pair leaves no interior, so 'scp' cannot move."
         raise Ended(Status.STALLED, f"{reason} {USE_RELAXED}")
     step = _iterate(run, project(run, start, tuning.FINE))
-    found = finish(run, step.point, Manner(tuning.NEAR)) if settings.polish else None
+    found = finish(run, step.point, tuning.CLOSE) if settings.polish else None
     if found := found or run.confirm(step.point, step.multipliers):
         return found
     run.check_clock()

@@ -36,6 +36,7 @@ class Run:
         self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
         self.records: list[Record] = []
         self.start: Array | None = None
+        self.first: Point | None = None
         self.best: Point | None = None  # feasible
         self.closest: Point | None = None  # to feasibility
 
@@ -43,6 +44,7 @@ class Run:
         return point.fine_violation <= self.settings.feasibility_tolerance
 
     def consider(self, point: Point) -> None:
+        self.first = self.first or point
         if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
             self.best = point
         if self.closest is None or point.fine_violation < self.closest.fine_violation:

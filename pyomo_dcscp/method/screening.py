@@ -43,4 +43,6 @@ def box_short_of(point: Point, far: Array, limits: Limits) -> Limits:
     slopes = add_up(gradients.rows, np.abs(point.here.jacobian * point.reach[gradients.columns]), len(point.sizes))
     reach = point.reach * np.clip((-point.excess[sides] / slopes[sides // 2]).min(), 1e-3, 1e3)
     centre = np.clip(point.x, limits.lower, limits.upper)
-    return limits._replace(lower=np.maximum(limits.lower, centre - reach), upper=np.minimum(limits.upper, centre + reach))
+    return limits._replace(
+        lower=np.maximum(limits.lower, centre - reach), upper=np.minimum(limits.upper, centre + reach)
+    )

@@ -67,7 +67,10 @@ def _holds(candidate: Stationary, tolerance: float) -> bool:
         if (force * t + cones.dot(residual, x) > tolerance * unit).any():
             return False
         surplus = residual[cones.heads] - force  # it must be borne by the head's bounds, or by the apex
-        residual[cones.members], residual[cones.heads] = 0.0, surplus * ((surplus < 0) | (surplus * t > tolerance * unit))
+        residual[cones.members], residual[cones.heads] = (
+            0.0,
+            surplus * ((surplus < 0) | (surplus * t > tolerance * unit)),
+        )
     room = np.where(residual > 0, x - limits.lower, limits.upper - x)
     failing = np.abs(residual) * np.minimum(room, reach) > tolerance * unit
     if not failing.any():

@@ -4,6 +4,15 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class Polishing:
+    barrier: float = 0.1  # Ipopt's first; a small one keeps it near its start
+    branched: bool = False  # each pair's nearer branch is taken at once
+    rescaled: bool = False  # in scaled variables and rows
+    regularised: bool = True  # copes with redundant equalities, but slows long chains of rows
+    steps: int = 300
+
+
+@dataclass(frozen=True)
 class Strategy:
     penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
     growth: float = 2.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
@@ -11,7 +20,5 @@ class Strategy:
     radius: float = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
     momentum: float = 0.5  # how far past the last step the tangent may be taken
     stay_feasible: bool = False  # inequalities take no slack, as in Algorithm 1
-    barrier: float = 0.1  # Ipopt's first; a small one keeps the polish near its start
-    branched: bool = False  # the polish is given a branch of each pair, rather than the products
-    rescaled: bool = False  # the polish works in scaled variables and rows
-    newton_steps: int = 300  # the most in one polish
+    polishing: Polishing = Polishing()
+    second_polish: bool = True  # if the first fails, one with the opposite switches

@@ -1,6 +1,6 @@
 """The method's constants, and what each trades off. docs/benchmarks.md says what the ingredients are worth."""
 
-from pyomo_dcscp.method.strategy import Strategy
+from pyomo_dcscp.method.strategy import Polishing, Strategy
 
 # Ingredients of 'auto' that can be switched off, to measure them.
 SUBSTITUTE = True  # move an equality that defines the objective into it
@@ -19,7 +19,7 @@ PROJECTIONS = 6
 
 # The SCP phase of 'auto'. More steps cost time, and on curved subproblems they seldom change the basin.
 FIRST = Strategy()
-GIVEN = Strategy(penalty=10.0, barrier=1e-3)  # keeps near a start that the user gave
+GIVEN = Strategy(penalty=10.0, polishing=Polishing(barrier=1e-3))  # keeps near a start that the user gave
 LINEAR_STEPS, QUADRATIC_STEPS, GENERAL_STEPS = 60, 5, 3  # by the kind of subproblem
 PROGRESS, DEPTH, STRIDE = 1e-3, 1e-3, 0.05  # see descent.Pace
 SIZE_FLOOR = 0.01  # progress on an objective near zero is measured against this share of its variation
@@ -48,9 +48,11 @@ SCREEN_RADIUS = 0.1  # short steps break few of the rows left out
 SCREEN_ROUNDS = 30  # of the polish
 
 # The polish.
-NEAR, NEAREST = 1e-4, 1e-7  # barriers for a point that is close to a solution, and for one that must not be left
+NEAR = 1e-4  # the barrier for a point that is close to a solution
+CLOSE, CLOSEST = Polishing(NEAR, branched=True), Polishing(1e-7, branched=True, regularised=False)
 DIVERGED = 1e13
-PAIR_SLACKS = 1e-1, 1e-3, 1e-5  # products are led to zero through these, in scaled units, before branches are picked
+PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these, in scaled units
+BRANCH_SLACK = 1e-5  # and from this one on, branches are tried
 KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
@@ -64,5 +66,5 @@ SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
 GENERATION = 8  # the least number of runs in one; later ones are a quarter of all so far, to feed many workers
 PATIENCE = 30, 300  # runs since the last gain before starts='auto' stops: with no optimum seen just once, and with many
 MOST_RUNS = 1000  # under starts='auto'
-HOPELESS_ITERATIONS = 150  # a further run's polish is dropped after these
+HOPELESS_STEPS = 150  # a further run's polish is dropped after these
 EXTRA = {}

@@ -1,14 +1,13 @@
 """Other starts and settings: for when the first attempt fails, and for a search."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.start import central_start, given_start, own_box
-from pyomo_dcscp.method.strategy import Strategy
+from pyomo_dcscp.method.strategy import Polishing, Strategy
 from pyomo_dcscp.problem.arrays import Array
 
 Generator = np.random.Generator
@@ -21,22 +20,22 @@ REACHES = (10.0, 100.0, 1.0, 30.0, 1000.0)
 
 def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[Array, Strategy]]:
     """Each differs from the first attempt in a way that often ends feasible where that did not."""
-    first = tuning.FIRST
-    yield given_start(prepared), replace(first, effort=0.0)
-    yield central_start(prepared, rng, 0.3), replace(first, penalty=100.0, effort=3.0, rescaled=True)
+    yield given_start(prepared), Strategy(effort=0.0, polishing=Polishing(regularised=False), second_polish=False)
+    yield central_start(prepared, rng, 0.3), Strategy(100.0, effort=3.0, polishing=Polishing(rescaled=True))
     for k, reach in enumerate(REACHES[:4]):
-        yield uniform_start(prepared, rng, reach), replace(first, penalty=10.0, effort=k % 3, rescaled=bool(k % 2))
+        polishing = Polishing(rescaled=bool(k % 2))
+        yield (
+            uniform_start(prepared, rng, reach),
+            Strategy(10.0, effort=k % 3, polishing=polishing, second_polish=False),
+        )
 
 
 def variation(prepared: Prepared, rng: Generator, number: int, incumbent: Array | None) -> tuple[Array, Strategy]:
-    strategy = Strategy(
-        penalty=10 ** rng.uniform(-2.5, 2.5),
-        effort=EFFORTS[(number - 1) % len(EFFORTS)],
-        barrier=10 ** rng.uniform(-3.5, 0.5),
-        branched=rng.random() < 0.2,
-        rescaled=rng.random() < 0.5,
-        newton_steps=tuning.HOPELESS_ITERATIONS,
-    )
+    """Such a run has one polish with few steps: where that fails, a new start pays better than a second try."""
+    branched, rescaled, regularised = (rng.random(3) < (0.2, 0.5, 0.7)).tolist()
+    polishing = Polishing(10 ** rng.uniform(-3.5, 0.5), branched, rescaled, regularised, tuning.HOPELESS_STEPS)
+    effort = EFFORTS[(number - 1) % len(EFFORTS)]
+    strategy = Strategy(10 ** rng.uniform(-2.5, 2.5), effort=effort, polishing=polishing, second_polish=False)
     return varied_start(prepared, rng, number, incumbent), strategy
 
 

@@ -1,0 +1,59 @@
+"""The manual's code runs, its links lead somewhere, and its table of options is the declared one."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, run_python
+
+import pyomo_dcscp as dc
+from pyomo_dcscp.plugin.options import OPTIONS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+
+
+@pages_with("python")
+def test_the_python_blocks_run_in_order(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    output = run_python("page.py", cwd=tmp_path)
+    for shown in blocks(page, "text"):
+        if shown.startswith("component"):  # what explain prints has no times in it
+            assert shown in output
+
+
+@pages_with("console")
+def test_the_commands_run(page, tmp_path):
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    commands = [line[2:] for block in blocks(page, "console") for line in block.splitlines() if line.startswith("$ ")]
+    for command in commands:
+        name, *arguments = shlex.split(command)
+        script = shutil.which(name, path=sys.exec_prefix + "/bin") or name
+        done = subprocess.run([script, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, f"{command}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_options_page_follows_the_declarations():
+    rows = [f"| `{name}` | `{option.default!r}` | {option.meaning} |" for name, option in OPTIONS.items()]
+    assert "\n".join(["|---|---|---|", *rows, "", ""]) in (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
+
+
+def test_every_public_name_is_listed():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert [name for name in dc.__all__ if f"`{name}`" not in text or not callable(getattr(dc, name))] == []
