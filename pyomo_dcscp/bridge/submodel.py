@@ -52,7 +52,7 @@ class Submodel:
         for block in self.clone.block_data_objects():
             for table in stored_tags(block):
                 block.del_component(table)
-        self._rows = [row if row is None else twins[id(row)] for row in reading.rows]
+        self._rows: list[Any] = [row if row is None else twins[id(row)] for row in reading.rows]
         self._block = Block(concrete=True)
         self.clone.add_component(unique_component_name(self.clone, "dcscp"), self._block)
         self._block.helper = Var(range(prepared.problem.n - prepared.own))

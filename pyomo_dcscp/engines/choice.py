@@ -1,5 +1,7 @@
 """Which engine gets a subproblem, and which is tried when that one fails."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyomo_dcscp.engines.clarabel import Clarabel
@@ -36,7 +38,7 @@ class Engines:
                 break
         return solution
 
-    def _candidates(self, subproblem: Subproblem, accuracy: float) -> list[str | Engine]:
+    def _candidates(self, subproblem: Subproblem, accuracy: float) -> Sequence[str | Engine]:
         if not isinstance(self._wanted, str):
             return [self._wanted]
         able = ranked_engines(subproblem, accuracy)

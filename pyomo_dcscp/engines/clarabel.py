@@ -92,7 +92,8 @@ class _ConicForm:
 
         rows, columns, values = map(np.concatenate, zip(*self._entries))
         self.matrix = _csc(rows, columns, values, (self._count, len(sub.lower)))
-        self.right = add_up(*map(np.concatenate, zip(*self._right)), self._count).tolist()  # type: ignore[call-arg]
+        places, right = map(np.concatenate, zip(*self._right))
+        self.right = add_up(places, right, self._count).tolist()
 
     def multipliers(self, duals: Array) -> Array:
         multipliers = np.zeros(len(self._sub.row_lower))

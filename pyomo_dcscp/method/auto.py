@@ -29,7 +29,7 @@ def run_auto(run: Run) -> Stationary:
     for number, (x, strategy) in enumerate(_attempts(run)):
         if found := attempt(run, x, strategy):
             return _no_worse(run, found, given)
-        if run.best is not None and (found := _from_best(run)):
+        if run.best is not None and (found := from_best(run)):
             return found
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break
@@ -86,7 +86,7 @@ def _solve_convex(run: Run) -> Stationary | None:
     return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
 
 
-def _from_best(run: Run) -> Stationary | None:
+def from_best(run: Run) -> Stationary | None:
     assert run.best is not None
     return (finish(run, run.best, tuning.CLOSEST) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
 
@@ -96,7 +96,7 @@ def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:
     assert run.best is not None
     objective = found.point.objective
     if run.best.objective < objective - 1e-4 * max(1.0, abs(objective)):
-        other = _from_best(run)
+        other = from_best(run)
         found = other if other and other.point.objective < objective else found
     if given is None or found.point.objective <= given.objective + 1e-9 * max(1.0, abs(given.objective)):
         return found

@@ -14,6 +14,7 @@ WORST_ROWS = 3
 
 def conclude(run: Run, ending: Stationary | Ended) -> Outcome:
     prepared, original = run.prepared, run.prepared.original
+    point: Point | None
     if isinstance(ending, Stationary):
         outcome, point = Outcome(Status.OPTIMAL), ending.point
         outcome.is_global = prepared.is_convex and prepared.is_proven

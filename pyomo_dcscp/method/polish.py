@@ -108,4 +108,4 @@ def _options(limits: Limits, how: Polishing, feasibility: float) -> dict[str, An
         "fast_step_computation": "yes",
         "perturb_always_cd": "yes" if how.regularised else "no",
         "diverging_iterates_tol": max(tuning.DIVERGED, 100 * float(bounds[bounds < 1e19].max(initial=0.0))),
-    } | tuning.EXTRA
+    }

@@ -34,7 +34,7 @@ class Tally:
             return
         if outcome.status is Status.UNBOUNDED:
             self.best = outcome
-        if outcome.objective is None:
+        if outcome.objective is None or self.best.status is Status.UNBOUNDED:
             return
         self.feasible += 1
         value = self._sense * outcome.objective
@@ -59,7 +59,7 @@ class Tally:
     def still_pays(self) -> bool:
         """The more optima have been seen only once, the likelier it is that the next run finds a new one."""
         rare = sum(count == 1 for _, count in self.optima) + (not self.optima) * self.runs
-        patience = np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE)
+        patience = float(np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE))
         return self.runs < min(self.last_gain + patience, tuning.MOST_RUNS)
 
     def outcome(self) -> Outcome:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.engines.clock import Clock
-from pyomo_dcscp.method.auto import attempt, gave_up, run_auto
+from pyomo_dcscp.method.auto import attempt, from_best, gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
 from pyomo_dcscp.method.outcome import Outcome
 from pyomo_dcscp.method.pieces import Piece
@@ -51,7 +51,11 @@ def _first_run(run: Run) -> Stationary:
 def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
     if not run.settings.is_auto:
         return _printed_from(run, varied_start(run.prepared, run.rng, number, incumbent))
-    if found := attempt(run, *variation(run.prepared, run.rng, number, incumbent)):
+    found = attempt(run, *variation(run.prepared, run.rng, number, incumbent))
+    if found is None and run.best is not None:  # its point is worth a second polish only if it would be the answer
+        is_best = incumbent is None or run.best.objective < Point(run.prepared, incumbent).objective
+        found = from_best(run) if is_best else None
+    if found:
         return found
     raise gave_up(run)
 

@@ -67,4 +67,3 @@ GENERATION = 8  # the least number of runs in one; later ones are a quarter of a
 PATIENCE = 30, 300  # runs since the last gain before starts='auto' stops: with no optimum seen just once, and with many
 MOST_RUNS = 1000  # under starts='auto'
 HOPELESS_STEPS = 150  # a further run's polish is dropped after these
-EXTRA = {}

@@ -70,7 +70,7 @@ class Crew(AbstractContextManager):
     @cached_property
     def _shared_payload(self) -> Any:
         """Dask can hold it on the cluster, so that it travels once."""
-        client = getattr(self._executor, "_client", None)
+        client: Any = getattr(self._executor, "_client", None)
         return client.scatter([self._payload], broadcast=True, hash=False)[0] if hasattr(client, "scatter") else None
 
     @cached_property

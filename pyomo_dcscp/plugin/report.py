@@ -81,7 +81,7 @@ class Report:
         """What both interfaces put on their results."""
         outcome = self.outcome
         figures = {"message": self.message, "iterations": len(outcome.records)}
-        optima = [{"objective": objective, "count": count} for objective, count in outcome.optima]
+        optima: list[dict[str, Any]] = [{"objective": objective, "count": count} for objective, count in outcome.optima]
         if outcome.status is Status.OPTIMAL and not optima:
             optima = [{"objective": outcome.objective, "count": 1}]
         return figures | {"runs": outcome.runs, "feasible_runs": outcome.feasible_runs, "local_optima": optima}

@@ -74,7 +74,7 @@ class Atom:
 
 
 def _signs(samples: Array) -> Array:
-    return (samples >= 0).all(axis=0) + 2 * (samples <= 0).all(axis=0)
+    return np.where((samples >= 0).all(axis=0), 1, 0) + np.where((samples <= 0).all(axis=0), 2, 0)
 
 
 def _power_domain(p: float) -> Domain:

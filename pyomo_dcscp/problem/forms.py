@@ -63,8 +63,8 @@ class Form:
 
     def prune(self) -> Form:
         """Drop, in place, the terms whose coefficient is zero."""
-        table: dict[Any, float]
-        for table in (self.linear, self.quadratic, self.atoms):
+        tables: tuple[dict[Any, float], ...] = self.linear, self.quadratic, self.atoms
+        for table in tables:
             if not all(table.values()):
                 for key in [key for key, coefficient in table.items() if not coefficient]:
                     del table[key]

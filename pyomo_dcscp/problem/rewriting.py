@@ -15,7 +15,10 @@ def make_smooth(problem: Problem, substitute: bool) -> SmoothProblem:
     smooth = SmoothProblem(
         problem.graph,
         problem.forms,
-        *(array.copy() for array in (problem.row_lower, problem.row_upper, problem.lower, problem.upper)),
+        row_lower=problem.row_lower.copy(),
+        row_upper=problem.row_upper.copy(),
+        lower=problem.lower.copy(),
+        upper=problem.upper.copy(),
         start=problem.start,
         sense=problem.sense,
         tags=dict(problem.tags),

@@ -87,7 +87,7 @@ class SmoothProblem(Problem):
 
     @cached_property
     def pair_table(self) -> tuple[Array, Array, Array, Array]:
-        """Each pair's row; and for its two branches, the place among the variables and then the rows, sign and level."""
+        """Each pair's row, and its branches' places (among the variables and then the rows), signs and levels."""
         table = np.array([(pair.first, pair.second) for pair in self.pairs], dtype=float).reshape(-1, 2, 4)
         place = (table[..., 0] * self.n + table[..., 1]).astype(np.intp)
         return np.array([pair.row for pair in self.pairs], dtype=np.intp), place, table[..., 2], table[..., 3]

@@ -23,7 +23,7 @@ from pyomo_dcscp.splitting.terms import Sorted, sort_terms
 
 RULE_NAMES = {Rule.TAG: "tag", Rule.QUADRATIC: "quadratic", Rule.COMPOSITION: "composition", Rule.FALLBACK: "fallback"}
 NOTES = {
-    "fallback": "Its curvature is unknown, so it is estimated at each step. A tag, or tighter bounds, may give longer steps.",
+    "fallback": "Its curvature is estimated at each step. A tag, or tighter bounds, may give longer steps.",
     "trusted": "The rules cannot prove its tag convex, and sampling found no fault, so the tag is trusted.",
     "outdated": "It was rewritten after it got its tag, so the automatic split is used.",
     "substituted": "It defines a variable of the objective, so it is moved into the objective.",
@@ -71,8 +71,8 @@ class _Rows:
     def __init__(self, reading: Reading, prepared: Prepared) -> None:
         self._reading, self._prepared, self._problem = reading, prepared, reading.problem
         problem, smooth = reading.problem, prepared.problem
-        box = (bounds[: problem.n] for bounds in prepared.ranges)
-        self._curvatures = Curvatures(problem.graph, Ranges(problem.tape.layout, *(box := list(box))), *box)
+        box = [bounds[: problem.n] for bounds in prepared.ranges]
+        self._curvatures = Curvatures(problem.graph, Ranges(problem.tape.layout, *box), *box)
         self._formulas = Formulas(problem.graph, lambda i: reading.variables[i].name)
         self._substituted = {substitution.row for substitution in smooth.substitutions}
         self._rules = list(prepared.split.rules[: len(problem.forms)])

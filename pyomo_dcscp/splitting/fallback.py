@@ -86,9 +86,9 @@ class Fallback:
             size = len(gradients.rows)
             centre = add_up(i, half * (i == j), size)
             radius = add_up(i, np.abs(half) * (i != j), size) + add_up(j, np.abs(half) * (i != j), size)
-            for lower, sign in enumerate((1, -1)):
-                wide = self._wide[wanted[2 * gradients.rows[self._wide] + lower]]
-                sides = 2 * gradients.rows[wide] + lower
+            for side, sign in enumerate((1, -1)):
+                wide = self._wide[wanted[2 * gradients.rows[self._wide] + side]]
+                sides = 2 * gradients.rows[wide] + side
                 weight = np.maximum(radius[wide] + sign * centre[wide], 0) + sigma[sides]
                 parts.append(Squares.of_diagonal(sides, gradients.columns[wide], weight))
         return Squares.joined(parts)

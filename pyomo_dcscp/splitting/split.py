@@ -8,7 +8,7 @@ from pyomo_dcscp.problem.arrays import Array
 from pyomo_dcscp.problem.atoms import CONVEX
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Supports
-from pyomo_dcscp.problem.layout import Layout, flatten
+from pyomo_dcscp.problem.layout import Layout, Terms, flatten
 from pyomo_dcscp.problem.ranges import Ranges
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.problem.tape import Tape
@@ -116,7 +116,7 @@ class Split:
         terms = terms._replace(coefficient=terms.coefficient * scale[terms.i] * scale[terms.j])
         live = terms.coefficient != 0
         owners = np.array(self._owners, dtype=np.intp)
-        multiplied = split_quadratics(terms._make(column[live] for column in terms), len(scale))
+        multiplied = split_quadratics(Terms(*(column[live] for column in terms)), len(scale))
         parts = [multiplied.handed_to(owners, np.ones(len(owners)))]
         if self._written:
             sides, args, weights = zip(*self._written)
