@@ -34,6 +34,17 @@ class Clock:
         return self.elapsed > share * (self.deadline - self.started)
 
     @contextmanager
+    def paused_at(self, share: float) -> Iterator[None]:
+        """Be up, within the block, once this share of the time limit is spent, unless it already is."""
+        deadline = self.deadline
+        if not self.is_past(share):
+            self.deadline = self.started + share * (deadline - self.started)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a flag. As an exception it would be lost inside Ipopt, and late in HiGHS."""
         is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
 from pyomo_dcscp.method.descent import descend
-from pyomo_dcscp.method.finish import cross_kinks, finish
+from pyomo_dcscp.method.finish import cross_kinks, finish, rescue
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
@@ -49,6 +49,9 @@ def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
     if has_converged and run.prepared.has_linear_steps and (found := run.confirm(point, multipliers)):
         return cross_kinks(run, found, how)
     found = finish(run, point, how)
+    if found is None and strategy.second_polish and run.best is None and tuning.RESCUE_SHARE < 1:
+        rescue(run)
+        point = run.best or point
     if found is None and strategy.second_polish:
         found = finish(run, point, replace(how, branched=not how.branched, regularised=not how.regularised))
     return found

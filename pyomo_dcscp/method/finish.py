@@ -32,6 +32,12 @@ def finish(run: Run, point: Point, how: Polishing) -> Stationary | None:
     return None
 
 
+def rescue(run: Run) -> None:
+    """Look for any feasible point, near the one that came closest."""
+    if run.closest is not None:
+        _on_piece(run, run.closest, Piece.at(run.closest), tuning.RESCUE)
+
+
 def cross_kinks(run: Run, found: Stationary | None, how: Polishing) -> Stationary | None:
     how = replace(how, barrier=min(how.barrier, tuning.NEAR))
     for _ in range(tuning.CROSSINGS):
@@ -57,12 +63,14 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationar
     if (polished := _polish(run, point, piece, how)) is None:
         return None
     run.record(point, polished.point, 0.0, "polish")
-    return run.confirm(polished.point, polished.multipliers, piece)
+    return None if how.seeks_feasibility else run.confirm(polished.point, polished.multipliers, piece)
 
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
     run.check_limits()
-    polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
+    # While there is no feasible point, a slow polish must leave time to find one.
+    with run.clock.paused_at(tuning.RESCUE_SHARE if run.best is None else 1.0):
+        polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
     if polished is not None and not polished.diverged:
         run.consider(polished.point)
     run.check_clock()

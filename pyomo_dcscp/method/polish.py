@@ -10,7 +10,7 @@ from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.row_program import RowProgram
+from pyomo_dcscp.method.row_program import Nearest, RowProgram
 from pyomo_dcscp.method.strategy import Polishing
 from pyomo_dcscp.problem.arrays import Array, add_up, largest, sides_to_rows
 from pyomo_dcscp.problem.smooth import Limits
@@ -75,7 +75,11 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         margin = 1e-3 * feasibility * is_equality * np.minimum(problem.fine_units[2 * rows], 1.0)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: newton.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
+    if how.seeks_feasibility:
+        program = Nearest(program, point.x, point.reach)
     of_rows, of_variables = _weights(point, how.rescaled)
+    if how.seeks_feasibility:
+        of_rows[0] = 1.0
     if len(problem.cones.heads):
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.engines.newton import Program
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.problem.tape import Evaluation, Tape
@@ -32,3 +33,25 @@ class RowProgram:
 
     def hessian(self, x: Array, multipliers: Array) -> Array:
         return self._at(x).hessian(add_up(self._outputs, multipliers, self._tape.size))
+
+
+class Nearest:
+    """A program's rows, with the objective |(x - centre) / scale|^2 / 2 in place of its own."""
+
+    def __init__(self, program: Program, centre: Array, scale: Array) -> None:
+        self._program, self._centre, self._weights = program, centre, scale**-2
+        self.lower, self.upper = program.lower, program.upper
+        self.row_lower, self.row_upper = program.row_lower, program.row_upper
+        (rows, columns), (i, j), every = program.jacobian_positions, program.hessian_positions, np.arange(len(centre))
+        self._in_rows = rows > 0
+        self.jacobian_positions = np.append(0 * every, rows[self._in_rows]), np.append(every, columns[self._in_rows])
+        self.hessian_positions = np.append(every, i), np.append(every, j)
+
+    def values(self, x: Array) -> Array:
+        return np.append(self._weights @ (x - self._centre) ** 2 / 2, self._program.values(x)[1:])
+
+    def jacobian(self, x: Array) -> Array:
+        return np.append(self._weights * (x - self._centre), self._program.jacobian(x)[self._in_rows])
+
+    def hessian(self, x: Array, multipliers: Array) -> Array:
+        return np.append(multipliers[0] * self._weights, self._program.hessian(x, np.append(0.0, multipliers[1:])))

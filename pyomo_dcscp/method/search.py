@@ -59,7 +59,9 @@ class Tally:
     def still_pays(self) -> bool:
         """The more optima have been seen only once, the likelier it is that the next run finds a new one."""
         rare = sum(count == 1 for _, count in self.optima) + (not self.optima) * self.runs
-        patience = float(np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE))
+        patience = float(np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE[1:]))
+        if len(self.optima) == 1:
+            patience = tuning.PATIENCE[0]
         return self.runs < min(self.last_gain + patience, tuning.MOST_RUNS)
 
     def outcome(self) -> Outcome:

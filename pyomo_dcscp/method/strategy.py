@@ -10,12 +10,13 @@ class Polishing:
     rescaled: bool = False  # in scaled variables and rows
     regularised: bool = True  # copes with redundant equalities, but slows long chains of rows
     steps: int = 300
+    seeks_feasibility: bool = False  # the objective is left out
 
 
 @dataclass(frozen=True)
 class Strategy:
     penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
-    growth: float = 2.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
+    growth: float = 4.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
     effort: float = 1.0  # times the usual number of SCP steps; 0 goes straight to the polish
     radius: float = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
     momentum: float = 0.5  # how far past the last step the tangent may be taken

@@ -50,6 +50,8 @@ SCREEN_ROUNDS = 30  # of the polish
 # The polish.
 NEAR = 1e-4  # the barrier for a point that is close to a solution
 CLOSE, CLOSEST = Polishing(NEAR, branched=True), Polishing(1e-7, branched=True, regularised=False)
+RESCUE = Polishing(1e-3, rescaled=True, steps=100, seeks_feasibility=True)
+RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 DIVERGED = 1e13
 PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these, in scaled units
 BRANCH_SLACK = 1e-5  # and from this one on, branches are tried
@@ -64,6 +66,7 @@ NEARLY_ACTIVE = 1e-5
 # The search.
 SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
 GENERATION = 8  # the least number of runs in one; later ones are a quarter of all so far, to feed many workers
-PATIENCE = 30, 300  # runs since the last gain before starts='auto' stops: with no optimum seen just once, and with many
+# Runs after the last gain before starts='auto' stops: if all agree, if they do not, and if many optima were seen once.
+PATIENCE = 40, 100, 300
 MOST_RUNS = 1000  # under starts='auto'
 HOPELESS_STEPS = 150  # a further run's polish is dropped after these
