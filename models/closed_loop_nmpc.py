@@ -14,7 +14,7 @@ import pyomo_dcscp  # noqa: F401  (registers the solver)
 
 STEP = 0.4
 MAX_TORQUE = 0.6
-FRICTION = 0.03
+FRICTION = 0.01
 
 
 def build(horizon: int = 20) -> pyo.ConcreteModel:
@@ -33,7 +33,7 @@ def build(horizon: int = 20) -> pyo.ConcreteModel:
     return m
 
 
-def closed_loop(m: pyo.ConcreteModel, steps: int = 30) -> np.ndarray:
+def closed_loop(m: pyo.ConcreteModel, steps: int = 40) -> np.ndarray:
     """The angle, speed and torque at each step, from the state fixed in the model. It works on a clone."""
     m, solver, log = m.clone(), pyo.SolverFactory("dcscp"), []
     angle, speed = m.angle[0].value, m.speed[0].value

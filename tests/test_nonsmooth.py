@@ -51,7 +51,6 @@ NONCONVEX = {
     "abs of abs": (lambda x, y: abs(abs(x) - 1) + y**2, None, 0),
     "min of squares": (lambda x, y: dc.minimum((x - 1) ** 2, (x + 2) ** 2 + 1) + y**2, None, 0),
     "inside a concave function": (lambda x, y: pyo.log(1 + abs(x - 1)) + y**2, None, 0),
-    "root of abs": (lambda x, y: pyo.sqrt(abs(x - 1)) + y**2, None, 0),
     "x abs(x)": (lambda x, y: x + y**2, lambda x, y: [x * abs(x) >= -4], -2),
 }
 
@@ -63,6 +62,24 @@ def test_nonconvex_models(name, algorithm):
     m = build(cost, rows, **BOX)
     start(m, x=0.6, y=0.2)
     assert "local" in message(assert_solves(m, value, algorithm=algorithm))
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "relaxed"])
+def test_a_minimum_at_a_cusp(algorithm):
+    # The slope there is infinite, so it is the point that can be judged, not the value.
+    m = build(lambda x, y: pyo.sqrt(abs(x - 1)) + y**2, **BOX)
+    start(m, x=0.6, y=0.2)
+    assert_solves(m, algorithm=algorithm)
+    assert m.x.value == near(1, 1e-8)
+
+
+def test_circles_that_start_on_one_spot_move_apart():
+    m = build(lambda x, y: 0 * x, x=(0, 1), y=(0, 1))
+    m.gap = pyo.Var(bounds=(0, 2))
+    m.cost.set_value(-m.gap)
+    m.rows.add((m.x - m.y) ** 2 >= m.gap)
+    start(m, x=0.5, y=0.5, gap=0)
+    assert_solves(m, -1, penalty=1e-3)
 
 
 def test_a_nonconvex_piecewise_linear_model_gives_lps():

@@ -19,6 +19,7 @@ from pyomo_dcscp.bridge.variables import box_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.problem import Pair, Problem
+from pyomo_dcscp.problem.rewriting import make_smooth
 
 
 @dataclass
@@ -40,11 +41,13 @@ class Reading:
         return "the objective" if self.rows[row] is None else self.rows[row].name
 
     @contextmanager
-    def naming_rows(self) -> Iterator[None]:
+    def naming_rows(self, scaled: bool) -> Iterator[None]:
+        """A row of our own is named after the user's row that gave rise to it."""
         try:
             yield
         except RowError as error:
-            raise ModelError(f"'{self.row_name(min(error.row, len(self.rows) - 1))}' {error.text}") from None
+            row = error.row if error.row < len(self.rows) else make_smooth(self.problem, scaled).sources[error.row]
+            raise ModelError(f"'{self.row_name(row)}' {error.text}") from None
 
 
 def read_model(model: Any) -> Reading:

@@ -24,7 +24,7 @@ def convexify(model: Any) -> Any:
     What has no place among the model's own components is on a new block, `dcscp`.
     """
     reading = read_model(model)
-    with reading.naming_rows(), np.errstate(all="ignore"):
+    with reading.naming_rows(scaled=False), np.errstate(all="ignore"):
         prepared = Prepared(reading.problem, scaled=False)
         convex = inner_model(prepared, given_start(prepared))
     if convex is None:

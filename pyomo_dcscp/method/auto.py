@@ -7,18 +7,18 @@ import numpy as np
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
-from pyomo_dcscp.method.descent import descend
+from pyomo_dcscp.method.descent import Descent, descend
 from pyomo_dcscp.method.finish import cross_kinks, finish, rescue
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
-from pyomo_dcscp.method.start import central_start, defined_point, given_start
+from pyomo_dcscp.method.start import central_start, defined_point, given_start, nudged
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
 from pyomo_dcscp.method.strategy import Strategy
 from pyomo_dcscp.method.variations import retries
-from pyomo_dcscp.problem.arrays import NO_VALUES, Array
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array, sides_to_rows
 
 
 def run_auto(run: Run) -> Stationary:
@@ -40,9 +40,10 @@ def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
     if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
         return None
     run.consider(point)
-    point, multipliers, has_converged = descend(
-        run, point, replace(strategy, penalty=run.settings.penalty or strategy.penalty)
-    )
+    strategy = replace(strategy, penalty=run.settings.penalty or strategy.penalty)
+    point, multipliers, has_converged = descend(run, point, strategy)
+    if has_converged and _may_be_a_saddle(point):
+        point, multipliers, has_converged = _leave_saddle(run, point, strategy) or (point, multipliers, True)
     if not run.settings.polish:
         return run.confirm(point, multipliers)
     how = strategy.polishing
@@ -55,6 +56,26 @@ def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
     if found is None and strategy.second_polish:
         found = finish(run, point, replace(how, branched=not how.branched, regularised=not how.regularised))
     return found
+
+
+def _may_be_a_saddle(point: Point) -> bool:
+    """Whether the objective or an active row is nonconvex, and has no slope in one of its variables."""
+    prepared, gradients = point.prepared, point.prepared.problem.tape.gradients
+    is_active = point.excess >= -tuning.KINK * np.repeat(point.sizes, 2)
+    is_active[0] = True
+    rows = sides_to_rows(is_active & prepared.wanted & ~prepared.split.is_convex)
+    slopes = np.abs(point.here.jacobian) * point.reach[gradients.columns]
+    is_free = ((prepared.lower < point.x) & (point.x < prepared.upper)) | prepared.has_linear_steps
+    return bool(
+        (rows[gradients.rows] & is_free[gradients.columns] & (slopes <= 1e-9 * point.sizes[gradients.rows])).any()
+    )
+
+
+def _leave_saddle(run: Run, point: Point, strategy: Strategy) -> Descent | None:
+    """Descend again from close by, where the tangents have a slope, with a penalty that keeps the rows met."""
+    if not (near := Point(run.prepared, nudged(run.prepared, point.x, run.rng))).is_defined:
+        return None
+    return descend(run, near, replace(strategy, penalty=max(strategy.penalty, tuning.GIVEN.penalty)))
 
 
 def gave_up(run: Run) -> Ended:

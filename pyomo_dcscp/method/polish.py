@@ -68,7 +68,8 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
     problem = point.prepared.problem
     tape, outputs = problem.tape, rows
     if len(problem.forms) > 2 * len(rows) + tuning.SCREEN_FLOOR:
-        tape, outputs = Tape(problem.graph, [problem.forms[r] for r in rows.tolist()], problem.n), np.arange(len(rows))
+        forms, outputs = [problem.forms[row] for row in rows.tolist()], np.arange(len(rows))
+        tape = Tape(problem.graph, forms, problem.n, rows=rows.tolist())
     row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
     if (is_equality := row_lower == row_upper).sum() >= (limits.lower < limits.upper).sum():
         # Ipopt refuses more equalities than variables, and ignores the objective when there are as many.
@@ -84,7 +85,7 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(limits, how, feasibility), clock, scaling)
+    return newton.run_ipopt(program, start, _options(point, limits, how, feasibility), clock, scaling)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
@@ -97,11 +98,13 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8), np.ones(problem.n)
 
 
-def _options(limits: Limits, how: Polishing, feasibility: float) -> dict[str, Any]:
+def _options(point: Point, limits: Limits, how: Polishing, feasibility: float) -> dict[str, Any]:
     bounds, push = np.abs(np.concatenate(limits)), min(how.barrier, 1e-2)
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
+        "compl_inf_tol": 1e-8
+        * max(point.prepared.problem.objective_unit, abs(point.objective)),  # however it is scaled
         "acceptable_tol": 1e-6,
         "acceptable_constr_viol_tol": feasibility / 10,
         "acceptable_iter": 8,

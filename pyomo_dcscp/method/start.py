@@ -25,8 +25,14 @@ def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -
     with np.errstate(invalid="ignore"):
         middle = np.where(boxed, (lower + upper) / 2, anchor + inward * scale)
     x = np.where(np.isnan(start), middle, np.clip(start, lower, upper))
-    nudge = np.where(np.isnan(start), spread, tuning.NUDGE) * rng.uniform(-1, 1, len(x))
-    nudge *= np.where(np.isnan(start), scale, np.minimum(scale, np.maximum(np.abs(x), 1.0)))
+    return nudged(prepared, x, rng, np.where(np.isnan(start), spread * scale, 0.0))
+
+
+def nudged(prepared: Prepared, x: Array, rng: np.random.Generator, least: Array | float = 0.0) -> Array:
+    lower, upper, scale, _ = own_box(prepared)
+    x = x[: prepared.own]
+    size = np.maximum(least, tuning.NUDGE * np.minimum(scale, np.maximum(np.abs(x), 1.0)))
+    nudge = size * rng.uniform(-1, 1, len(x))
     return np.clip(x + np.where((x + nudge < lower) | (x + nudge > upper), -nudge, nudge), lower, upper)
 
 

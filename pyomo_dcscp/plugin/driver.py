@@ -32,7 +32,7 @@ def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO]) -> Rep
     if not isinstance(settings.subsolver, str) and (settings.workers > 1 or settings.executor is not None):
         raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
     reading = read_model(model)
-    with reading.naming_rows(), one_thread():
+    with reading.naming_rows(settings.is_auto), one_thread():
         outcome = plain_contradiction(reading.problem, settings.feasibility_tolerance)
         outcome = outcome or _run(model, reading, settings, clock, log, callback)
     report = Report(reading, outcome, settings.is_auto, clock.elapsed)

@@ -41,8 +41,10 @@ class Layout:
     With `separate`, each output has its own copy of the nodes below it, and `scope` gives every form's output.
     """
 
-    def __init__(self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False) -> None:
-        self.n = n
+    def __init__(
+        self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False, rows: Sequence[int] = ()
+    ) -> None:
+        self.n, self._rows = n, rows or range(len(outputs))
         total = len(graph.nodes)
         scopes = [[form] for form in outputs] if separate else [outputs]
         copies = [scope * total + number for scope, forms in enumerate(scopes) for number in graph.reachable(forms)]
@@ -87,12 +89,12 @@ class Layout:
         """Where each node's arguments begin among those of its group."""
         return self.first_arg[group.nodes] - group.args.start
 
-    def output_above(self, form: int) -> int:
-        """One output that depends on the form."""
+    def row_above(self, form: int) -> int:
+        """The row of one output that depends on the form."""
         while form < self.outputs.start:
             node = np.searchsorted(self.first_arg, form, side="right") - 1
             form = int(self.atoms.form[self.atoms.i == node][-1])
-        return form - self.outputs.start
+        return self._rows[form - self.outputs.start]
 
 
 def flatten(tables: Sequence[dict], pairs: bool = False) -> Terms:

@@ -98,7 +98,7 @@ def _check_size(layout: Layout, forms: Array, sizes: Array, so_far: int) -> int:
     total = so_far + int(sizes.sum())
     if total > MAX_PRODUCTS:
         raise RowError(
-            layout.output_above(int(forms[sizes.argmax()])),
+            layout.row_above(int(forms[sizes.argmax()])),
             f"is too large: with it the model's derivatives take more than {MAX_PRODUCTS:,} products. "
             "Give its inner sums variables of their own, each defined by an equality.",
         )

@@ -16,10 +16,15 @@ from pyomo_dcscp.problem.sparsity import Gradients, Hessians
 
 
 class Tape:
-    """With `separate`, the outputs' Hessians are kept apart instead of summed."""
+    """With `separate`, the outputs' Hessians are kept apart instead of summed.
 
-    def __init__(self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False) -> None:
-        self.layout = Layout(graph, outputs, n, separate)
+    `rows` has the row that each output stands for, for errors; by default, its own number.
+    """
+
+    def __init__(
+        self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False, rows: Sequence[int] = ()
+    ) -> None:
+        self.layout = Layout(graph, outputs, n, separate, rows)
         self.size = len(outputs)
 
     @cached_property

@@ -33,7 +33,7 @@ NOTES = {
 def explain(model: Any) -> Explanation:
     """How the default algorithm splits each row. The result prints as a table."""
     reading = read_model(model)
-    with reading.naming_rows(), np.errstate(all="ignore"):
+    with reading.naming_rows(scaled=True), np.errstate(all="ignore"):
         prepared = Prepared(reading.problem, scaled=True)
         rows = _Rows(reading, prepared)
         keys = [

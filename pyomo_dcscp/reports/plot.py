@@ -74,7 +74,8 @@ def _draw_progress(axes: "Axes", records: Sequence[Any], quantity: str) -> None:
             axes.legend(fontsize="small")
     if quantity == "penalty":
         axes.set_yscale("log")
-        axes.set_ylim(values.min() / 4, values.max() * 4)
+        axes.tick_params(axis="y", which="minor", labelleft=False)
+        axes.set_ylim(values.min() / 10, values.max() * 10)
     elif quantity != "objective":
         axes.set_yscale("symlog", linthresh=NEGLIGIBLE)
         axes.set_ylim(-NEGLIGIBLE / 2, 10 * values[np.isfinite(values)].max(initial=1e3 * NEGLIGIBLE))
@@ -92,7 +93,7 @@ def _draw_optima(axes: "Axes", optima: Sequence[dict[str, Any]]) -> None:
     axes.plot(counts[:1], objectives[:1], "*", color=POLISH, markersize=13, label="best")
     axes.set(title="local optima", xlabel="runs that ended there", ylabel="objective", xlim=(0, 1.15 * max(counts)))
     axes.locator_params(axis="x", integer=True, nbins=5)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="center right")
 
 
 def _draw_plane(axes: "Axes", plane: Plane) -> None:

@@ -42,7 +42,7 @@ class Fallback:
 
     def __init__(self, graph: Graph, blocks: list[Form], rows: list[int], scale: Array) -> None:
         self.forms, self.scale, self.size = blocks, scale, 2 * len(blocks)
-        self.tape = Tape(graph, blocks, len(scale), separate=True)
+        self.tape = Tape(graph, blocks, len(scale), separate=True, rows=rows)
         self.sides = (2 * np.array(rows)[:, None] + [0, 1]).ravel()  # of the rows
         gradients, hessians = self.tape.gradients, self.tape.hessians
         keys = gradients.rows * len(scale) + gradients.columns

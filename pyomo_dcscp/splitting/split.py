@@ -70,7 +70,8 @@ class Split:
 
     def kept_tape(self, sides: tuple[int, ...]) -> Tape:
         if sides not in self._kept_tapes:
-            self._kept_tapes[sides] = Tape(self.graph, [self.kept_forms[side] for side in sides], self._n)
+            forms, rows = [self.kept_forms[side] for side in sides], [side // 2 for side in sides]
+            self._kept_tapes[sides] = Tape(self.graph, forms, self._n, rows=rows)
         return self._kept_tapes[sides]
 
     def _add(self, row: int, terms: Sorted, convex_side: int, concave_side: int) -> None:
