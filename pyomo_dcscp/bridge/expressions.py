@@ -13,7 +13,7 @@ from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph
 from pyomo_dcscp.problem.trampoline import Task, complete
 
-Monomial, Product = kinds.MonomialTermExpression, kinds.ProductExpression
+Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
 NUMBERS = float, int
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
@@ -71,7 +71,7 @@ class ExpressionReader:
         return form.prune()
 
     def _add_each(self, form: Form, weight: float, parent: Any, terms: Any, first: int = 0) -> Task[None]:
-        """form += weight * sum(terms). Dense models spend most of their time here, on the three cases that lead."""
+        """form += weight * sum(terms). Dense models spend most of their time here, on the four cases that lead."""
         numbers, linear, quadratic = self.numbers, form.linear, form.quadratic
         for position, term in enumerate(terms, first):
             kind = type(term)
@@ -89,6 +89,11 @@ class ExpressionReader:
                 factor, var = term.args
                 if type(factor) in NUMBERS and (i := numbers.get(id(var))) is not None:
                     linear[i] = linear.get(i, 0.0) + weight * factor
+                    continue
+            elif kind is Power:
+                base, exponent = term.args
+                if type(exponent) in NUMBERS and exponent == 2 and (i := numbers.get(id(base))) is not None:
+                    quadratic[i, i] = quadratic.get((i, i), 0.0) + weight
                     continue
             elif (i := numbers.get(id(term))) is not None:
                 linear[i] = linear.get(i, 0.0) + weight
@@ -171,7 +176,7 @@ class ExpressionReader:
 
     def _function(self, node: Any, args: list[Form]) -> Form:
         graph = self.graph
-        if isinstance(node, kinds.PowExpression):
+        if isinstance(node, Power):
             return graph.raise_to(*args)
         if isinstance(node, kinds.MaxExpression):
             return graph.maximum(args)

@@ -1,17 +1,13 @@
 """One BLAS thread during a solve: our matrices are small, and the thread count would change the rounding."""
 
-from functools import cache
 from typing import Any
 
+import cyipopt  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
-
-@cache
-def _controller() -> ThreadpoolController:
-    """Finding the libraries takes some milliseconds, so it is done once."""
-    return ThreadpoolController()
+_LIBRARIES = ThreadpoolController().select(user_api="blas")
 
 
 def one_thread() -> Any:
     """A context manager."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _LIBRARIES.limit(limits=1)

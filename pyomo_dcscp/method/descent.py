@@ -76,7 +76,9 @@ def _pace(run: Run, strategy: Strategy) -> Pace:
     if prepared.has_linear_steps:
         return Pace(round(strategy.effort * tuning.LINEAR_STEPS), 1e-2 * tolerance, tuning.DEPTH, 0.0)
     steps = tuning.GENERAL_STEPS if len(prepared.split.kept_sides) else tuning.QUADRATIC_STEPS
-    return Pace(round(strategy.effort * steps), tuning.PROGRESS, tuning.DEPTH, tuning.STRIDE)
+    # Along curved equalities a large penalty allows only short steps, so being near them is enough.
+    creeps = strategy.penalty >= tuning.GIVEN.penalty and prepared.has_no_interior.any()
+    return Pace(round(strategy.effort * steps), tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
 
 
 def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float) -> Point:

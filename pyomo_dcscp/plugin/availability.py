@@ -14,7 +14,8 @@ def require_engines() -> None:
             import_module(module)
         except ImportError as error:
             raise ApplicationError(f"dcscp needs {module} ({error}). Run: pip install {package}") from error
-    import_module("pyomo_dcscp.plugin.driver")
+    for module in ("driver", "legacy_results"):  # so that whatever else is missing shows now, not in a solve
+        import_module(f"pyomo_dcscp.plugin.{module}")
 
 
 def has_engines() -> bool:
