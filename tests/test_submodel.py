@@ -94,6 +94,13 @@ def test_a_maximised_objective_keeps_its_sense_and_touches():
     assert objective(clone) == near(1 + 2 * (2 - 1) - 1)
 
 
+def test_a_model_whose_variables_are_all_fixed():
+    m = two_variables.build()
+    m.x.fix(1)
+    m.y.fix(1)
+    assert objective(dc.convexify(m)) == -3
+
+
 SOLVERS = {
     "highs": lambda: pyo.SolverFactory("highs"),
     "appsi_highs": lambda: pyo.SolverFactory("appsi_highs"),

@@ -108,6 +108,10 @@ UNBOUNDED = {
     "convex": lambda: build(lambda x, y: x**2 - y, lambda x, y: [x <= y]),
     "concave": lambda: build(lambda x, y: y - x**2, x=(1, None), y=(0, 1)),
     "cubic": lambda: build(lambda x, y: x**3 + y**2, x=(None, -1)),
+    "along an equality": lambda: build(lambda x, y: -x, lambda x, y: [x - 3 * y == 0.1]),
+    "along a curve": lambda: build(lambda x, y: -y, lambda x, y: [y == x**2]),
+    "saddle": lambda: build(lambda x, y: x * y),
+    "kink": lambda: build(lambda x, y: y**2 - abs(x)),
     "bilinear row": lambda: build(lambda x, y: -x, lambda x, y: [x * y >= 1], x=NONNEGATIVE, y=(0, 1)),
 }
 
@@ -115,6 +119,27 @@ UNBOUNDED = {
 @pytest.mark.parametrize("name", UNBOUNDED)
 def test_unbounded_models_are_recognised(name):
     assert condition(solve(UNBOUNDED[name]())) == "unbounded"
+
+
+@pytest.mark.parametrize("x", [NONNEGATIVE, (0, 1)], ids=["far away", "at the edge"])
+def test_a_logarithm_that_falls_for_ever_is_not_optimal(x):
+    sign = -1 if x is NONNEGATIVE else 1
+    assert not pyo.check_optimal_termination(solve(build(lambda x, y: sign * pyo.log(x) + y**2, x=x)))
+
+
+@pytest.mark.parametrize(
+    "make, point, value",
+    [
+        (lambda: build(lambda x, y: x * y, x=(-1, 1), y=(-1, 1)), (0, 0), -1),
+        (lambda: build(lambda x, y: x, lambda x, y: [x**2 + y**2 == 1]), (1, 0), -1),
+        (lambda: build(lambda x, y: (y - 1) ** 2 - x**2, x=(0, 1)), (0, 0), -1),
+    ],
+    ids=["saddle", "maximum on a curve", "flat at a bound"],
+)
+def test_a_stationary_start_that_is_no_minimum_is_left(make, point, value):
+    m = make()
+    start(m, x=point[0], y=point[1])
+    assert_solves(m, value)
 
 
 def test_a_distant_optimum_is_not_unbounded():

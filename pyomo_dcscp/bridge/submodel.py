@@ -55,6 +55,7 @@ class Submodel:
         self._rows: list[Any] = [row if row is None else twins[id(row)] for row in reading.rows]
         self._block = Block(concrete=True)
         self.clone.add_component(unique_component_name(self.clone, "dcscp"), self._block)
+        self._block.zero = Var(bounds=(0, 0), initialize=0)
         self._block.helper = Var(range(prepared.problem.n - prepared.own))
         self.variables = [twins[id(var)] for var in reading.variables] + list(self._block.helper.values())
         self.slacks: list[Any] = []
@@ -92,7 +93,7 @@ class Submodel:
         ends = ((end * factors - constants).tolist() for end in (sub.row_lower, sub.row_upper))
         for row, body, lower, upper in list(zip((sub.sides // 2).tolist(), bodies, *ends))[1:]:
             if isinstance(body, int | float):  # Pyomo takes no row without a variable
-                body = body + 0 * self.variables[0]
+                body = body + block.zero
             relation = body == upper if lower == upper else (_finite(lower), body, upper)
             if row in unused and self._rows[row].ctype is Constraint:
                 self._rows[row].set_value(relation)

@@ -1,6 +1,6 @@
 """Clarabel, for quadratic and second-order-cone subproblems."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -10,6 +10,8 @@ from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 
 ROUGH = 2e-8  # from this accuracy up, one refinement of each linear solve is enough, and any near-feasible point
+NEAR_FEASIBLE = 1e-6
+LINGERING = 20  # iterations; after these, a rough solve with many cones mostly closes a gap that no longer matters
 
 _VERDICTS = {
     "Solved": Verdict.SOLVED,
@@ -53,14 +55,18 @@ class Clarabel:
         if accuracy >= ROUGH:
             settings.iterative_refinement_max_iter = 1
         solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
-        solver.set_termination_callback(lambda info: clock.is_up)
+        solver.set_termination_callback(lambda info: clock.is_up or (accuracy >= ROUGH and _is_lingering(info)))
         answer = solver.solve()
         verdict = _VERDICTS.get(str(answer.status), Verdict.FAILED)
-        if verdict is Verdict.FAILED and accuracy >= ROUGH and answer.r_prim <= 1e-6 and not clock.is_up:
+        if verdict is Verdict.FAILED and accuracy >= ROUGH and answer.r_prim <= NEAR_FEASIBLE and not clock.is_up:
             verdict = Verdict.SOLVED
         if verdict is not Verdict.SOLVED:
             return Solution(verdict)
         return Solution(verdict, np.array(answer.x), form.multipliers(np.array(answer.z)))
+
+
+def _is_lingering(info: Any) -> bool:
+    return info.iterations >= LINGERING and info.res_primal <= NEAR_FEASIBLE and info.gap_rel <= 1e-2
 
 
 class _ConicForm:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
 from pyomo_dcscp.method.descent import Descent, descend
@@ -103,7 +104,9 @@ def _solve_convex(run: Run) -> Stationary | None:
     step = run.stepper.step(point, Request(prepared.wanted, np.full(len(prepared.wanted), np.inf)), tuning.FINE)
     run.check_clock()
     if not isinstance(step, Step):
-        project(run, point, tuning.FINE)  # raises if the rows contradict each other
+        inside = project(run, point, tuning.FINE)  # raises if the rows contradict each other
+        if step is Verdict.UNBOUNDED and prepared.has_linear_steps and run.is_feasible(inside):
+            raise Ended(Status.UNBOUNDED)
         return None
     run.record(point, step.point, 0.0)
     found = run.confirm(step.point, step.multipliers)
@@ -121,6 +124,8 @@ def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:
     objective = found.point.objective
     if run.best.objective < objective - 1e-4 * max(1.0, abs(objective)):
         other = from_best(run)
+        if other is None and run.best.objective < objective - tuning.FAR_BETTER * max(1.0, abs(objective)):
+            raise gave_up(run)
         found = other if other and other.point.objective < objective else found
     if given is None or found.point.objective <= given.objective + 1e-9 * max(1.0, abs(given.objective)):
         return found

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.convex_model import Request
+from pyomo_dcscp.method.divergence import check_for_ray, has_diverged
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
@@ -50,6 +51,8 @@ def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
         else:
             run.record(point, step.point, float(mu[soft].max(initial=0.0)))
         previous, point = point, step.point
+        if has_diverged(point) and not has_diverged(previous):
+            check_for_ray(run, point)
 
         depth = (point.excess / np.repeat(point.sizes, 2))[soft].max(initial=0.0)
         stride = np.abs((point.x - previous.x) / point.reach).max()

@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pyomo_dcscp.method import tuning
-from pyomo_dcscp.method.outcome import Status
+from pyomo_dcscp.method.divergence import check_for_ray
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.polish import Polished, polish
-from pyomo_dcscp.method.run import Ended, Run
+from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.strategy import Polishing
-from pyomo_dcscp.problem.arrays import add_up
 
 
 def finish(run: Run, point: Point, how: Polishing) -> Stationary | None:
@@ -74,19 +71,6 @@ def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | 
     if polished is not None and not polished.diverged:
         run.consider(polished.point)
     run.check_clock()
-    if polished is not None and polished.diverged and piece.slack is None and _shows_a_ray(run, polished.point):
-        raise Ended(Status.UNBOUNDED, f"It passed {run.prepared.original.sense * polished.point.objective:.3g}.")
+    if polished is not None and polished.diverged and piece.slack is None:
+        check_for_ray(run, polished.point)
     return polished
-
-
-def _shows_a_ray(run: Run, far: Point) -> bool:
-    """Far better than a feasible point, and feasible itself but for the rounding that such large values bring."""
-    problem, near = run.prepared.problem, run.best
-    if run.is_feasible(far):
-        near = near or run.first
-    if near is None or far.objective > near.objective - max(1.0, abs(near.objective)):
-        return False
-    gradients = problem.tape.gradients
-    terms = add_up(gradients.rows, np.abs(far.here.jacobian * far.x[gradients.columns]), len(problem.forms))
-    allowed = run.settings.feasibility_tolerance * problem.fine_units + 1e-15 * np.repeat(terms, 2)
-    return bool((far.excess <= allowed)[Piece.at(far, branched=False).sides].all())

@@ -85,7 +85,7 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(point, limits, how, feasibility), clock, scaling)
+    return newton.run_ipopt(program, start, _options(point, how, feasibility), clock, scaling)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
@@ -98,8 +98,8 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8), np.ones(problem.n)
 
 
-def _options(point: Point, limits: Limits, how: Polishing, feasibility: float) -> dict[str, Any]:
-    bounds, push = np.abs(np.concatenate(limits)), min(how.barrier, 1e-2)
+def _options(point: Point, how: Polishing, feasibility: float) -> dict[str, Any]:
+    push = min(how.barrier, 1e-2)
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
@@ -114,5 +114,5 @@ def _options(point: Point, limits: Limits, how: Polishing, feasibility: float) -
         "bound_relax_factor": 0.0,
         "fast_step_computation": "yes",
         "perturb_always_cd": "yes" if how.regularised else "no",
-        "diverging_iterates_tol": max(tuning.DIVERGED, 100 * float(bounds[bounds < 1e19].max(initial=0.0))),
+        "diverging_iterates_tol": point.prepared.problem.horizon(tuning.DIVERGED),
     }

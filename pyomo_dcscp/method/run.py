@@ -37,6 +37,7 @@ class Run:
         self.records: list[Record] = []
         self.start: Array | None = None
         self.first: Point | None = None
+        self.first_feasible: Point | None = None
         self.best: Point | None = None  # feasible
         self.closest: Point | None = None  # to feasibility
 
@@ -46,7 +47,7 @@ class Run:
     def consider(self, point: Point) -> None:
         self.first = self.first or point
         if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
-            self.best = point
+            self.first_feasible, self.best = self.first_feasible or point, point
         if self.closest is None or point.fine_violation < self.closest.fine_violation:
             self.closest = point
 

@@ -25,6 +25,7 @@ PROGRESS, DEPTH, STRIDE = 1e-3, 1e-3, 0.05  # see descent.Pace
 SIZE_FLOOR = 0.01  # progress on an objective near zero is measured against this share of its variation
 DESCENT_SHARE = 0.5  # of the time limit, after which the polish takes over
 PENALTY_RANGE = 1e10  # beyond this, engines lose the objective among the slacks
+FAR_BETTER = 0.1  # a feasible point this much better than a stationary one is the answer, though it is not optimal
 ATTEMPTS_WHEN_FEASIBLE = 1  # further ones, once there is a feasible point to return
 
 # The paper's algorithms.

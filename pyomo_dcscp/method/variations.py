@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.start import central_start, given_start, own_box
+from pyomo_dcscp.method.start import central_start, given_start, nudged, own_box
 from pyomo_dcscp.method.strategy import Polishing, Strategy
 from pyomo_dcscp.problem.arrays import Array
 
@@ -20,7 +20,10 @@ REACHES = (10.0, 100.0, 1.0, 30.0, 1000.0)
 
 def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[Array, Strategy]]:
     """Each differs from the first attempt in a way that often ends feasible where that did not."""
-    yield given_start(prepared), Strategy(effort=0.0, polishing=Polishing(regularised=False), second_polish=False)
+    yield (
+        nudged(prepared, given_start(prepared), rng),
+        Strategy(effort=0.0, polishing=Polishing(regularised=False), second_polish=False),
+    )
     yield central_start(prepared, rng, 0.3), Strategy(100.0, effort=3.0, polishing=Polishing(rescaled=True))
     for k, reach in enumerate(REACHES[:4]):
         polishing = Polishing(rescaled=bool(k % 2))

@@ -53,23 +53,23 @@ class Report:
             text += f" The bounds of '{self.reading.variables[outcome.crossed_variable].name}' leave it no value."
         if outcome.worst_rows:
             rows = ", ".join(f"'{self.reading.row_name(row)}' by {depth:.3g}" for row, depth in outcome.worst_rows)
-            text += f" Most violated: {rows}."
+            text += f" The worst violations are {rows}."
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.lost_runs:
-            text += f" Runs lost with their worker: {outcome.lost_runs}."
+            text += f" {outcome.lost_runs} lost to a worker that died."
         return f"{text} {outcome.detail}".strip()
 
     def _verdict(self) -> str:
         status = self.outcome.status
         if status is Status.OPTIMAL:
             if self.outcome.is_global:
-                return "Found the global optimum: the model is convex."
-            return "Found a local optimum: the point is feasible and stationary."
+                return "Found the global optimum of a convex model."
+            return "Found a local optimum, feasible and stationary."
         if status is Status.UNBOUNDED:
-            return "Unbounded: the objective improves without limit over feasible points."
+            return "Unbounded. The objective improves without limit over feasible points."
         if status is Status.PROVEN_INFEASIBLE:
-            return "Infeasible, proven: no point meets the bounds and the convex rows."
+            return "Infeasibility is proven. No point meets the bounds and the convex rows."
         if status is Status.LOCALLY_INFEASIBLE:
             return "Found no feasible point. This is a local result, and no proof that there is none."
         if self.outcome.x is None:

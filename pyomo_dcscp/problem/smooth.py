@@ -100,6 +100,11 @@ class SmoothProblem(Problem):
             1.0, max(map(abs, chain(form.linear.values(), form.quadratic.values(), form.atoms.values())), default=1)
         )
 
+    def horizon(self, least: float) -> float:
+        """A size well beyond every bound, at which a variable counts as having left for infinity."""
+        bounds = np.abs(np.concatenate([self.lower, self.upper, self.row_lower, self.row_upper]))
+        return max(least, 100 * float(bounds[bounds < 1e19].max(initial=0.0)))
+
     def add_rows(self, rows: list[tuple[Form, float, float, Role, int]]) -> None:
         """Each as its form, bounds, role and source."""
         if rows:
