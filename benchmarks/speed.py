@@ -88,7 +88,7 @@ def circles_100(s: Settings) -> None:
     n = s.size(100, 6)
     for seed in range(s.size(3, 1)):
         ours = measure(run.dcscp, Circles, n, seed, cap=s.cap(30))
-        peers = {"Ipopt": measure(run.ipopt, Circles, n, seed, cap=s.cap(60))}
+        peers = {"Ipopt": measure(run.ipopt, Circles, n, seed, cap=s.cap(200))}
         race(f"{n} circles, seed {seed}. Target: 10 against Ipopt, objective within 1% or better.", ours, peers)
 
 

@@ -56,6 +56,7 @@ def test_an_atom(name, p, interval, slope, curvature):
 
 
 @pytest.mark.parametrize("name, p, interval", [("power", -1, (-1, 1)), ("power", -2, (-1, 1)), ("tan", 0, (1, 2))])
+@np.errstate(divide="ignore")
 def test_nothing_is_claimed_across_a_pole(name, p, interval):
     arguments = *np.array(interval, dtype=float)[:, None], np.array([p])
     assert np.ravel(ATOMS[name].shape(*arguments)).tolist() == [UNKNOWN, UNKNOWN]

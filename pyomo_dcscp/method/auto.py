@@ -1,4 +1,4 @@
-"""The default algorithm: SCP picks the basin, and Newton's method finishes in it."""
+"""The default algorithm's first run: one subproblem for a convex model, and else attempts until one succeeds."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,23 +7,22 @@ import numpy as np
 
 from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.attempt import attempt, from_best
 from pyomo_dcscp.method.convex_model import Request
-from pyomo_dcscp.method.descent import Descent, descend
-from pyomo_dcscp.method.finish import cross_kinks, finish, rescue
+from pyomo_dcscp.method.finish import finish
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
-from pyomo_dcscp.method.start import central_start, defined_point, given_start, nudged
+from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
 from pyomo_dcscp.method.strategy import Strategy
 from pyomo_dcscp.method.variations import retries
-from pyomo_dcscp.problem.arrays import NO_VALUES, Array, sides_to_rows
+from pyomo_dcscp.problem.arrays import Array
 
 
 def run_auto(run: Run) -> Stationary:
-    """The first run of a solve. If an attempt ends with no stationary point, a few different ones follow."""
     given = run.best  # the user's start, if it is feasible
     if run.prepared.is_convex and (found := _solve_convex(run)):
         return found
@@ -35,48 +34,6 @@ def run_auto(run: Run) -> Stationary:
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break
     raise gave_up(run)
-
-
-def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
-    if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
-        return None
-    run.consider(point)
-    strategy = replace(strategy, penalty=run.settings.penalty or strategy.penalty)
-    point, multipliers, has_converged = descend(run, point, strategy)
-    if has_converged and _may_be_a_saddle(point):
-        point, multipliers, has_converged = _leave_saddle(run, point, strategy) or (point, multipliers, True)
-    if not run.settings.polish:
-        return run.confirm(point, multipliers)
-    how = strategy.polishing
-    if has_converged and run.prepared.has_linear_steps and (found := run.confirm(point, multipliers)):
-        return cross_kinks(run, found, how)
-    found = finish(run, point, how)
-    if found is None and strategy.second_polish and run.best is None and tuning.RESCUE_SHARE < 1:
-        rescue(run)
-        point = run.best or point
-    if found is None and strategy.second_polish:
-        found = finish(run, point, replace(how, branched=not how.branched, regularised=not how.regularised))
-    return found
-
-
-def _may_be_a_saddle(point: Point) -> bool:
-    """Whether the objective or an active row is nonconvex, and has no slope in one of its variables."""
-    prepared, gradients = point.prepared, point.prepared.problem.tape.gradients
-    is_active = point.excess >= -tuning.KINK * np.repeat(point.sizes, 2)
-    is_active[0] = True
-    rows = sides_to_rows(is_active & prepared.wanted & ~prepared.split.is_convex)
-    slopes = np.abs(point.here.jacobian) * point.reach[gradients.columns]
-    is_free = ((prepared.lower < point.x) & (point.x < prepared.upper)) | prepared.has_linear_steps
-    return bool(
-        (rows[gradients.rows] & is_free[gradients.columns] & (slopes <= 1e-9 * point.sizes[gradients.rows])).any()
-    )
-
-
-def _leave_saddle(run: Run, point: Point, strategy: Strategy) -> Descent | None:
-    """Descend again from close by, where the tangents have a slope, with a penalty that keeps the rows met."""
-    if not (near := Point(run.prepared, nudged(run.prepared, point.x, run.rng))).is_defined:
-        return None
-    return descend(run, near, replace(strategy, penalty=max(strategy.penalty, tuning.GIVEN.penalty)))
 
 
 def gave_up(run: Run) -> Ended:
@@ -111,11 +68,6 @@ def _solve_convex(run: Run) -> Stationary | None:
     run.record(point, step.point, 0.0)
     found = run.confirm(step.point, step.multipliers)
     return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
-
-
-def from_best(run: Run) -> Stationary | None:
-    assert run.best is not None
-    return (finish(run, run.best, tuning.CLOSEST) if run.settings.polish else None) or run.confirm(run.best, NO_VALUES)
 
 
 def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:

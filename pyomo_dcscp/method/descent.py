@@ -60,9 +60,8 @@ def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
         last = Descent(point, step.multipliers, is_slow and depth <= pace.depth)
         if last.has_converged or (depth <= pace.depth and stride <= pace.stride):
             break
-        if (run.settings.polish and run.clock.is_past(tuning.DESCENT_SHARE)) or (
-            is_slow and mu.max() >= tuning.PENALTY_RANGE
-        ):
+        is_late = run.settings.polish and run.clock.is_past(tuning.DESCENT_SHARE)
+        if is_late or (is_slow and mu.max() >= tuning.PENALTY_RANGE):
             break
         in_use = step.slacks > 1e-7 * np.repeat(previous.sizes, 2)
         if in_use.any() and depth > 1e-9:

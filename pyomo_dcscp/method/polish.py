@@ -42,23 +42,16 @@ def polish(point: Point, limits: Limits, how: Polishing, feasibility: float, clo
         far = loose & ~np.repeat(sides_to_rows(screening.nearest(point, loose, point.excess) | (point.excess > 0)), 2)
         box = screening.box_short_of(point, far, limits)
         rows = np.append(0, np.flatnonzero(needed & ~sides_to_rows(far)))
-        answer = _run(
-            point,
-            box,
-            rows,
-            replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how,
-            feasibility,
-            clock,
-        )
+        how = replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how
+        answer = _run(point, box, rows, how, feasibility, clock)
         if not (point := Point(prepared, answer.x)).is_defined:
             break
         multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
         polished = Polished(point, multipliers, answer.code == newton.DIVERGING)
         if not far.any() or clock.is_up:
             break
-        pressure = answer.bound_multipliers[0] * (box.lower > limits.lower) + answer.bound_multipliers[1] * (
-            box.upper < limits.upper
-        )
+        on_lower, on_upper = answer.bound_multipliers
+        pressure = on_lower * (box.lower > limits.lower) + on_upper * (box.upper < limits.upper)
         if (pressure * point.reach).max() <= 1e-6 * point.sizes[0] and (point.excess[far] <= 0).all():
             break
     return polished
@@ -76,11 +69,9 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         margin = 1e-3 * feasibility * is_equality * np.minimum(problem.fine_units[2 * rows], 1.0)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: newton.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
-    if how.seeks_feasibility:
-        program = Nearest(program, point.x, point.reach)
     of_rows, of_variables = _weights(point, how.rescaled)
     if how.seeks_feasibility:
-        of_rows[0] = 1.0
+        program, of_rows[0] = Nearest(program, point.x, point.reach), 1.0
     if len(problem.cones.heads):
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
@@ -99,12 +90,11 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
 
 
 def _options(point: Point, how: Polishing, feasibility: float) -> dict[str, Any]:
-    push = min(how.barrier, 1e-2)
+    push, size = min(how.barrier, 1e-2), max(point.prepared.problem.objective_unit, abs(point.objective))
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
-        "compl_inf_tol": 1e-8
-        * max(point.prepared.problem.objective_unit, abs(point.objective)),  # however it is scaled
+        "compl_inf_tol": 1e-8 * size,  # unlike `tol`, it does not loosen with the scaling
         "acceptable_tol": 1e-6,
         "acceptable_constr_viol_tol": feasibility / 10,
         "acceptable_iter": 8,

@@ -29,7 +29,7 @@ class Prepared:
 
         self.ranges = proof = self._ranges()  # over which curvature is judged
         self.lower, self.upper = proof if scaled else (problem.lower, problem.upper)  # imposed on every subproblem
-        self.scale = self._scale()
+        self.scale, self.is_boxed = self._scales()
         # The paper's penalty DCA needs the curvature of v too.
         self.split = split = Split(problem, *proof, self.scale, self.wanted | (not scaled))
         self.convex = convex_sides(problem, split, self.wanted)
@@ -63,18 +63,15 @@ class Prepared:
     def _pins_more(self) -> bool:
         return bool(((self.lower == self.upper) != (self.problem.lower == self.problem.upper)).any())
 
-    def _scale(self) -> Array:
-        """The width of a variable's range, or its size where the range says little."""
-        size = np.maximum(np.abs(np.clip(np.nan_to_num(self._start), self.lower, self.upper)), 1.0)
-        width = self.upper - self.lower
-        self.is_boxed = width <= tuning.WIDEST * size
-        scale = np.where(self.is_boxed, width, size)
-        scale = np.where(width > 0, np.maximum(scale, 1e-4 * np.abs(np.clip(0.0, self.lower, self.upper))), 1.0)
-        return scale if self.scaled and tuning.SCALE else np.ones(len(scale))
-
-    @property
-    def _start(self) -> Array:
-        return np.append(self.original.start, np.zeros(self.problem.n - self.own))
+    def _scales(self) -> tuple[Array, Array]:
+        """The width of each variable's range, or its size where the range says little; and whether it is the width."""
+        start = np.append(np.nan_to_num(self.original.start), np.zeros(self.problem.n - self.own))
+        size, width = np.maximum(np.abs(np.clip(start, self.lower, self.upper)), 1.0), self.upper - self.lower
+        is_boxed = width <= tuning.WIDEST * size
+        if not (self.scaled and tuning.SCALE):
+            return np.ones(len(size)), is_boxed
+        least = 1e-4 * np.abs(np.clip(0.0, self.lower, self.upper))
+        return np.where(width > 0, np.maximum(np.where(is_boxed, width, size), least), 1.0), is_boxed
 
     @cached_property
     def curvature(self) -> Array:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pyomo_dcscp.engines.clock import Clock
-from pyomo_dcscp.method.auto import attempt, from_best, gave_up, run_auto
+from pyomo_dcscp.method.attempt import attempt, from_best
+from pyomo_dcscp.method.auto import gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
 from pyomo_dcscp.method.outcome import Outcome
 from pyomo_dcscp.method.pieces import Piece

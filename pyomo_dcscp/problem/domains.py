@@ -37,7 +37,6 @@ def add_domains(problem: SmoothProblem) -> None:
         reaches = domain.strict and arg.is_affine
         lower = domain.lower if lo < domain.lower or (reaches and lo == domain.lower) else -math.inf
         upper = domain.upper if hi > domain.upper or (reaches and hi == domain.upper) else math.inf
-        problem.has_edges |= lo <= domain.lower or hi >= domain.upper
         needed = Domain(lower, upper, domain.strict)
         if needed[:2] == WHOLE_LINE[:2] or norm_components(graph, node):
             continue

@@ -67,7 +67,6 @@ class SmoothProblem(Problem):
     sources: list[int] = field(default_factory=list)  # for each row, the user's row that gave rise to it
     strict_lower: list[int] = field(default_factory=list)  # variables that must stay off their lower bound
     strict_upper: list[int] = field(default_factory=list)
-    has_edges: bool = False  # some function is undefined just outside the bounds
     domains: list[tuple[Form, float, float]] = field(default_factory=list)  # as rows in the user's variables
     helpers: list[Helper] = field(default_factory=list)
     cones: Cones = Cones()

@@ -1,7 +1,5 @@
 """What differs from one Pyomo solver to the next: finding it, limiting it, and handing it a point."""
 
-import contextlib
-import importlib
 import io
 from collections.abc import Mapping
 from typing import Any
@@ -36,10 +34,6 @@ def load(name: str) -> Any:
     """The solver with its libraries imported, so that the clock does not count them."""
     solver = pyo.SolverFactory(name)
     solver.available(exception_flag=False)
-    if name == OURS:
-        for engine in ("highspy", "cyipopt", "clarabel"):
-            with contextlib.suppress(ImportError):
-                importlib.import_module(engine)
     return solver
 
 
