@@ -134,6 +134,17 @@ def test_json_is_alone_on_standard_output(run):
     assert "built" in err
 
 
+@pytest.mark.parametrize("kind", ["float64", "float32", "int64"])
+def test_numpy_data_gives_plain_json(run, kind):
+    # No float has the square 2, so some violation is left, computed from the numpy bound.
+    write("plant.py", "import numpy\n" + CONCRETE.replace(">= 4", f"== numpy.{kind}(2)"))
+    code, out, _ = run("solve plant.py --json")
+    assert (code, json.loads(out)["objective"]) == (0, pytest.approx(2**0.5))
+    code, out, _ = run("compare plant.py -s dcscp --json")
+    (row,) = json.loads(out)["rows"]
+    assert (code, row["feasible"], row["objective"]) == (0, True, pytest.approx(2**0.5))
+
+
 def test_exit_codes_of_solve(run):
     code, out, _ = run("solve plant.py --json -o algorithm=scp -o max_iterations=1")
     assert (code, json.loads(out)["violation"]) == (3, 0)

@@ -117,8 +117,9 @@ def _slacks(lower: Any, body: Any, upper: Any) -> list[Any]:
 
 
 def _outside(lower: float | None, x: float, upper: float | None) -> float:
+    """A bound may be a numpy scalar, whose precision and range the arithmetic would take on."""
     if not math.isfinite(x):
         return math.inf
-    below = 0 if lower is None else (lower - x) / max(1, abs(lower))
-    above = 0 if upper is None else (x - upper) / max(1, abs(upper))
+    below = 0 if lower is None else (float(lower) - x) / max(1, abs(float(lower)))
+    above = 0 if upper is None else (x - float(upper)) / max(1, abs(float(upper)))
     return max(below, above)
