@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import io
+import locale
 import sys
 import tempfile
 import tokenize
@@ -69,11 +70,15 @@ def read_text(path: Path) -> str:
             encoding = "utf-8"
     text = content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
     for number, line in enumerate(text.split("\n"), 1):
-        # In a comment, the code page makes no difference. After a quote, a # may not start one.
-        code = line.partition("#")[0]
-        if "\0" in line or "\ufffd" in (line if "'" in code or '"' in code else code):
+        if "\0" in line or "\ufffd" in _without_comment(line):  # in a comment, the code page makes no difference
             raise ModelFileError(f"{path}, line {number}: this is not valid {encoding}. Save the file as UTF-8.")
     return text.removesuffix("\x1a")  # the end-of-file mark of old Windows tools
+
+
+def _without_comment(line: str) -> str:
+    """After a quote, a # may not start a comment, so the line is kept whole."""
+    code = line.partition("#")[0]
+    return line if "'" in code or '"' in code else code
 
 
 def _compile(source: str, path: Path) -> types.CodeType:
@@ -148,19 +153,33 @@ def _instantiate(path: Path, model: Any, data: Sequence[Path]) -> Any:
     if not data and path.with_suffix(".dat").is_file():
         data = [path.with_suffix(".dat")]
     needs_data = f"{path}: the model is abstract. Name its .dat file after it."
-    texts = [read_text(file) for file in data]
+    texts = [_read_data(file) for file in data]
     try:
         portal = pyo.DataPortal(model=model)
         with tempfile.TemporaryDirectory() as folder:
             for text in texts:
                 copy = Path(folder) / "data.dat"
-                copy.write_text(text + "\n", errors="backslashreplace")  # Pyomo reads the locale's encoding only
+                copy.write_text(text + "\n", errors="replace")  # only comments can need it
                 portal.load(filename=str(copy))
         instance = model.create_instance(portal)
     except Exception as error:
         place = f"{path} with {', '.join(map(str, data))}:" if data else needs_data
-        raise ModelFileError(f"{place} {type(error).__name__}: {error}") from error
+        reason = " ".join(str(error).split())
+        advice = " (Put names with special characters in quotes.)" if "Token error" in reason else ""
+        raise ModelFileError(f"{place} {type(error).__name__}: {reason}{advice}") from error
     unfilled = [s for s in instance.component_objects(pyo.Set) if not len(s)]
     if not data and unfilled:
         raise ModelFileError(f"{needs_data} Without data, the set {unfilled[0].name} is empty.")
     return instance
+
+
+def _read_data(path: Path) -> str:
+    """Pyomo reads the locale's encoding only, so every name must have a spelling in it."""
+    text, encoding = read_text(path), locale.getpreferredencoding(False)
+    lines = [_without_comment(line) for line in text.split("\n")]
+    if not "".join(lines).strip():
+        raise ModelFileError(f"{path}: it holds no data. Export it again, or name another .dat file.")
+    for number, line in enumerate(lines, 1):
+        if line.encode(encoding, errors="replace").decode(encoding) != line:
+            raise ModelFileError(f"{path}, line {number}: Pyomo cannot read this in {encoding}. Set PYTHONUTF8=1.")
+    return text

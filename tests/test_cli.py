@@ -113,12 +113,26 @@ def test_each_model_imports_its_own_neighbours():
         (IMPORT + "a, b = ConcreteModel(), ConcreteModel()", None, "a, b.*--model"),
         (ABSTRACT, None, "abstract. Name its .dat"),
         (ABSTRACT, "set I := a;", "with week.dat"),
+        (ABSTRACT, "set I := Zürich;", "in quotes"),
         (CONCRETE, DATA, "takes no data"),
     ],
 )
 def test_bad_files_are_named_with_the_cause(source, data, message):
     with pytest.raises(ModelFileError, match=f"^file.py.*{message}"):
         load_model(write("file.py", source, "cp1252"), [write("week.dat", data)] if data else [])
+
+
+@pytest.mark.parametrize("data", ["", "# nothing yet\n\n"])
+def test_an_empty_data_file_is_not_an_empty_model(data):
+    with pytest.raises(ModelFileError, match="^week.dat: it holds no data"):
+        load_model(write("file.py", ABSTRACT), [write("week.dat", data)])
+
+
+def test_names_that_the_locale_cannot_spell_are_not_changed(monkeypatch):
+    monkeypatch.setattr("locale.getpreferredencoding", lambda _: "ascii")
+    assert list(load_model(write("file.py", ABSTRACT), [write("week.dat", DATA)]).I) == ["a", "b"]
+    with pytest.raises(ModelFileError, match="^week.dat, line 2: .*PYTHONUTF8"):
+        load_model(Path("file.py"), [write("week.dat", DATA.replace(" b", ' "Zürich"'))])
 
 
 def test_solve(run):
