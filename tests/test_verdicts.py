@@ -43,6 +43,14 @@ def test_a_convex_model_is_reported_as_global(name):
     assert "global" in message(assert_solves(make(), value))
 
 
+def test_a_convex_objective_defined_by_an_equality_is_reported_as_global():
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(), pyo.Var()
+    m.definition = pyo.Constraint(expr=m.z == pyo.exp(m.x) - 2 * m.x)
+    m.cost = pyo.Objective(expr=m.z)
+    assert "global" in message(assert_solves(m, 2 - 2 * pyo.log(2)))
+
+
 def test_a_nonconvex_model_is_reported_as_local():
     assert "local" in message(assert_solves(two_variables.build(), CORNER_COST))
 
