@@ -34,6 +34,10 @@ CONVEX = {
     "exponential": (lambda: build(lambda x, y: pyo.exp(x) + pyo.exp(y), lambda x, y: [x + y == 0]), 2),
     "logarithm": (lambda: build(lambda x, y: x + y, lambda x, y: [pyo.log(x) + pyo.log(y) >= 0]), 2),
     "absolute": (lambda: build(lambda x, y: abs(x - 1) + abs(y - 2), lambda x, y: [x + y <= 1]), 2),
+    "defined by an equality": (
+        lambda: build(lambda x, y: y, lambda x, y: [y == pyo.exp(x) - 2 * x]),
+        2 - 2 * pyo.log(2),
+    ),
 }
 
 
@@ -41,14 +45,6 @@ CONVEX = {
 def test_a_convex_model_is_reported_as_global(name):
     make, value = CONVEX[name]
     assert "global" in message(assert_solves(make(), value))
-
-
-def test_a_convex_objective_defined_by_an_equality_is_reported_as_global():
-    m = pyo.ConcreteModel()
-    m.x, m.z = pyo.Var(), pyo.Var()
-    m.definition = pyo.Constraint(expr=m.z == pyo.exp(m.x) - 2 * m.x)
-    m.cost = pyo.Objective(expr=m.z)
-    assert "global" in message(assert_solves(m, 2 - 2 * pyo.log(2)))
 
 
 def test_a_nonconvex_model_is_reported_as_local():
