@@ -8,6 +8,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.problem.atoms import ATOMS
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph
@@ -18,6 +19,7 @@ NUMBERS = float, int
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
 DEEP, MANY = 16, 8
+CHUNK = 4096  # terms of a sum that are read between looks at the clock
 
 NOT_FINITE = (
     "has a number that is NaN or infinite, or a constant term that is undefined (such as 1/0 or log(0)). "
@@ -143,7 +145,11 @@ class ExpressionReader:
         if isinstance(node, kinds.SumExpression) or node.is_named_expression_type():
             if len(args) and args[0] is None:
                 raise Unreadable(f"uses the Expression '{node.name}', which is empty. Give it a value.")
-            yield from self._add_each(form, weight, node, args)
+            for first in range(0, len(args), CHUNK):
+                chunk = args[first : first + CHUNK]
+                yield from self._add_each(form, weight, node, chunk, first)
+                if len(chunk) > 8:
+                    checkpoint(len(chunk))
         elif isinstance(node, kinds.NegationExpression):
             yield from self._add_each(form, -weight, node, args)
         elif isinstance(node, Product | kinds.DivisionExpression):

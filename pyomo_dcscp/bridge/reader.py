@@ -17,9 +17,11 @@ from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relatio
 from pyomo_dcscp.bridge.tagging import read_tags, refuse_nonconvex_tags
 from pyomo_dcscp.bridge.variables import box_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
+from pyomo_dcscp.problem.arrays import NO_VALUES
 from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.graph import Graph
 from pyomo_dcscp.problem.problem import Pair, Problem
-from pyomo_dcscp.problem.rewriting import make_smooth
+from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 
 
 @dataclass
@@ -41,12 +43,14 @@ class Reading:
         return "the objective" if self.rows[row] is None else self.rows[row].name
 
     @contextmanager
-    def naming_rows(self, scaled: bool) -> Iterator[None]:
+    def naming_rows(self, rewriting: Rewriting) -> Iterator[None]:
         """A row of our own is named after the user's row that gave rise to it."""
         try:
             yield
         except RowError as error:
-            row = error.row if error.row < len(self.rows) else make_smooth(self.problem, scaled).sources[error.row]
+            row = error.row
+            if row >= len(self.rows):
+                row = make_smooth(self.problem, rewriting).sources[row]
             raise ModelError(f"'{self.row_name(row)}' {error.text}") from None
 
 
@@ -58,6 +62,12 @@ def read_model(model: Any) -> Reading:
         raise ModelError(f"The model has several active objectives ({names}). Deactivate all but one.")
     with collector_paused():
         return _read(model, objectives[0] if objectives else None)
+
+
+def unread() -> Reading:
+    """What stands for a model whose reading was cut short."""
+    free = np.array([-math.inf]), np.array([math.inf])
+    return Reading(Problem(Graph(), [Form()], *free, NO_VALUES, NO_VALUES, NO_VALUES), [], [None])
 
 
 def _read(model: Any, objective: Any) -> Reading:

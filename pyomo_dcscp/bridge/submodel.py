@@ -16,6 +16,7 @@ from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.start import given_start
 from pyomo_dcscp.modeling.tags import stored_tags
 from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.problem.rewriting import Rewriting
 
 
 def convexify(model: Any) -> Any:
@@ -24,8 +25,8 @@ def convexify(model: Any) -> Any:
     What has no place among the model's own components is on a new block, `dcscp`.
     """
     reading = read_model(model)
-    with reading.naming_rows(scaled=False), np.errstate(all="ignore"):
-        prepared = Prepared(reading.problem, scaled=False)
+    with reading.naming_rows(Rewriting.PRINTED), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, Rewriting.PRINTED)
         convex = inner_model(prepared, given_start(prepared))
     if convex is None:
         raise ModelError("No point was found at which every function is defined. Give the variables such values.")

@@ -10,7 +10,7 @@ from pyomo.opt import SolverStatus
 
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.bridge.submodel import Submodel
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.method.prepared import Prepared

@@ -41,6 +41,12 @@ def _apply(node: Node, args: list[Any]) -> Any:
             return a**2
         case "power":
             return a**node.parameter
+        case "abs_power":
+            return abs(a) ** node.parameter
+        case "signed_power":
+            return a * abs(a) ** (node.parameter - 1)
+        case "positive_power":
+            return MaxExpression((0, a)) ** node.parameter
         case "xlogx":
             return a * functions.log(a)
     return getattr(functions, node.kind)(a)

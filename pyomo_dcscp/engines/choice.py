@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.clarabel import Clarabel
-from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.highs import Highs
 from pyomo_dcscp.engines.ipopt import Ipopt
 from pyomo_dcscp.engines.subproblem import Engine, Solution, Subproblem, Verdict

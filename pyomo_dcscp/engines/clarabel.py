@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 

@@ -6,11 +6,11 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
 
-INTERRUPTIBLE_SIZE = 30_000  # a smaller LP ends sooner than polling for Ctrl-C would pay
+LARGE = 30_000  # entries; a smaller LP ends sooner than polling for Ctrl-C would pay
 QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
 
 _Status = highspy.HighsModelStatus
@@ -30,13 +30,17 @@ class Highs:
         highs = self._highs
         if not np.isfinite(subproblem.values).all() or self._load(subproblem) == highspy.HighsStatus.kError:
             return Solution(Verdict.FAILED)
+        is_large = len(subproblem.values) > LARGE
+        # With no basis to start from, the interior-point method is ten times as fast on a large LP.
+        is_cold = is_large and subproblem.is_linear and self._last is None
+        highs.setOptionValue("solver", "ipm" if is_cold else "choose")
         self._restore_basis(subproblem)
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             highs.setOptionValue(name, min(1e-7, max(accuracy, 1e-9)))
         # The limit applies to all runs of this object together.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(clock.remaining, 0.0))
         highs.setOptionValue("qp_iteration_limit", 1000 + 20 * (len(subproblem.lower) + len(subproblem.row_lower)))
-        self._run(clock, len(subproblem.values) > INTERRUPTIBLE_SIZE)
+        self._run(clock, interruptible=is_large)
         status = highs.getModelStatus()
         if status != _Status.kOptimal:
             self._last = None
@@ -57,13 +61,14 @@ class Highs:
             if clock.is_up:
                 event.interrupt()
 
-        if interruptible:
-            self._highs.cbSimplexInterrupt.subscribe(poll)
+        callbacks = [self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt] if interruptible else []
+        for callback in callbacks:
+            callback.subscribe(poll)
         try:
             self._highs.run()
         finally:
-            if interruptible:
-                self._highs.cbSimplexInterrupt.unsubscribe(poll)
+            for callback in callbacks:
+                callback.unsubscribe(poll)
 
     def _load(self, sub: Subproblem) -> Any:
         n, m = len(sub.lower), len(sub.row_lower) - 1

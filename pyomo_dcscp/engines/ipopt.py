@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import newton
-from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
 from pyomo_dcscp.problem.arrays import Array, Pattern, add_up

@@ -1,15 +1,18 @@
 """Runs Ipopt, through cyipopt, on any smooth program. Only options that Ipopt 3.11 knows are used."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import cyipopt
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
+RESTORING = 1  # its mode while it only seeks feasibility
+NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
 
 _ALWAYS = {
     "print_level": 0,
@@ -41,6 +44,7 @@ class Answer(NamedTuple):
     x: Array
     multipliers: Array  # with 1 for row 0
     bound_multipliers: tuple[Array, Array] = NO_VALUES, NO_VALUES
+    best_feasible: Array | None = None  # among the iterates
 
 
 def run_ipopt(
@@ -49,37 +53,59 @@ def run_ipopt(
     options: dict[str, Any],
     clock: Clock,
     scaling: tuple[Array, Array] | None = None,
-    warm: Answer | None = None,
+    patience: float = math.inf,
 ) -> Answer:
-    """`scaling` has a weight for each row and for each variable. `warm` has the multipliers to start from."""
-    callbacks = _Callbacks(program, clock)
+    """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run."""
+    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)))
     rows = program.row_lower[1:], program.row_upper[1:]
     nlp = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = _ALWAYS | options
     if scaling is not None:
         nlp.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
         options["nlp_scaling_method"] = "user-scaling"
-    hints = {}
-    if warm is not None:
-        options["warm_start_init_point"] = "yes"
-        hints = dict(zip(("lagrange", "zl", "zu"), (warm.multipliers[1:], *warm.bound_multipliers)))
     for name, value in options.items():
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):
-        x, info = nlp.solve(start, **hints)
+        x, info = nlp.solve(start)
     nlp.close()
     if callbacks.raised is not None:
         raise callbacks.raised
     multipliers = np.concatenate([[1.0], info["mult_g"]])
     x = np.clip(x, program.lower, program.upper)
-    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]))
+    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
+
+
+class _Progress:
+    """Watches the iterates. Progress is a lower barrier, a halved violation, or a lower objective while feasible."""
+
+    def __init__(self, patience: float, tolerance: float) -> None:
+        self._patience, self._tolerance = patience, tolerance
+        self._idle, self._barrier, self._violation, self._objective = 0, math.inf, math.inf, math.inf
+        self.best: Array | None = None
+        self._best_objective = math.inf
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._idle >= self._patience
+
+    def note(self, x: Array, objective: float, violation: float, barrier: float) -> None:
+        if violation <= self._tolerance and objective < self._best_objective:
+            self.best, self._best_objective = x, objective
+        self._idle += 1
+        if barrier < self._barrier:
+            self._idle, self._barrier, self._violation = 0, barrier, violation
+        if self._tolerance < violation < self._violation / 2:
+            self._idle, self._violation = 0, violation
+        if violation <= NEARLY_FEASIBLE and objective + GAIN * abs(objective) < self._objective:
+            self._idle, self._objective = 0, objective
 
 
 class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
-    def __init__(self, program: Program, clock: Clock) -> None:
-        self.program, self.clock = program, clock
+    def __init__(self, program: Program, clock: Clock, progress: _Progress) -> None:
+        self.program, self.clock, self.progress = program, clock, progress
+        self._iterate: Array | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
         self.raised: BaseException | None = None
         rows, self._columns = program.jacobian_positions
         self._in_cost, self._in_rows = np.flatnonzero(rows == 0), np.flatnonzero(rows)
@@ -99,6 +125,7 @@ class _Callbacks:
         return self._structure
 
     def jacobian(self, x: Array) -> Array:
+        self._iterate = x
         return self._jacobian(x)[self._in_rows]
 
     def hessianstructure(self) -> tuple[Array, Array]:
@@ -111,13 +138,20 @@ class _Callbacks:
             self.raised, entries = error, np.zeros(len(self.program.hessian_positions[0]))
         return _finite(entries)
 
-    def intermediate(self, *_: Any) -> bool:
-        return self.raised is None and not self.clock.is_up
+    def intermediate(self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any) -> bool:
+        if (x := self._iterate) is not None and self._values.holds(x):
+            program, values = self.program, self._values(x)
+            violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
+            self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
+        return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
 
 
 class _Cached:
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self._function, self._key, self._result = function, b"", NO_VALUES
+
+    def holds(self, x: Array) -> bool:
+        return x.tobytes() == self._key and bool(np.isfinite(self._result).all())
 
     def __call__(self, x: Array) -> Array:
         if (key := x.tobytes()) != self._key:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.problem.arrays import NO_INDICES, NO_VALUES, Array, add_up
 from pyomo_dcscp.problem.smooth import Cones
 from pyomo_dcscp.problem.tape import Tape

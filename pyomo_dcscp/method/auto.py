@@ -1,36 +1,45 @@
-"""The default algorithm's first run: one subproblem for a convex model, and else attempts until one succeeds."""
+"""The default algorithm's first run. Each stage either gives the answer or leaves the problem to the next."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.engines.subproblem import Verdict
-from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method import budget, tuning
+from pyomo_dcscp.method.as_written import solve_as_written
 from pyomo_dcscp.method.attempt import attempt, from_best
-from pyomo_dcscp.method.convex_model import Request
+from pyomo_dcscp.method.bounded_descent import descend_within_bounds
+from pyomo_dcscp.method.convex_route import solve_convex
 from pyomo_dcscp.method.finish import finish
-from pyomo_dcscp.method.omega import project
+from pyomo_dcscp.method.linear_steps import LinearSteps
+from pyomo_dcscp.method.minimum import confirm_start, leave_saddles
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
-from pyomo_dcscp.method.start import central_start, defined_point, given_start
+from pyomo_dcscp.method.start import central_start, defined_point
 from pyomo_dcscp.method.stationarity import Stationary
-from pyomo_dcscp.method.stepper import Step
-from pyomo_dcscp.method.strategy import Strategy
+from pyomo_dcscp.method.system import solve_system
 from pyomo_dcscp.method.variations import retries
-from pyomo_dcscp.problem.arrays import Array
+
+Tries = Iterator[Stationary | None]
 
 
-def run_auto(run: Run) -> Stationary:
-    given = run.best  # the user's start, if it is feasible
-    if run.prepared.is_convex and (found := _solve_convex(run)):
-        return found
-    for number, (x, strategy) in enumerate(_attempts(run)):
-        if found := attempt(run, x, strategy):
-            return _no_worse(run, found, given)
-        if run.best is not None and (found := from_best(run)):
+def run_auto(run: Run, start: Point) -> Stationary:
+    prepared, given = run.prepared, run.best  # the user's start, if it is feasible
+    if prepared.is_system and not run.settings.steers_convex_steps:
+        if found := solve_system(run, start):
             return found
+    elif given is not None and (found := confirm_start(run, given)):
+        return found
+
+    if prepared.is_convex and (found := solve_convex(run)):
+        return found
+
+    for number, found in enumerate(_tries(run, start)):
+        if found:
+            return leave_saddles(run, _no_worse(run, found, given))
+        if run.best is not None and (found := from_best(run)):
+            return leave_saddles(run, found)
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break
     raise gave_up(run)
@@ -44,30 +53,44 @@ def gave_up(run: Run) -> Ended:
     return Ended(Status.LOCALLY_INFEASIBLE, "Try starts='auto' or a better start.")
 
 
-def _attempts(run: Run) -> Iterator[tuple[Array, Strategy]]:
+def _tries(run: Run, start: Point) -> Tries:
+    """The route that suits the model comes first. Each later try is made only if all before it failed."""
     prepared, first = run.prepared, tuning.FIRST
     if np.isfinite(prepared.original.start).any():
         first = replace(tuning.GIVEN, stay_feasible=run.best is not None)
-    yield central_start(prepared, run.rng, tuning.SPREAD), first
-    yield from retries(prepared, run.rng)
+    x = central_start(prepared, run.rng, tuning.SPREAD)
+    centre = defined_point(prepared, x, run.rng, run.clock)
+    is_ours = centre is not None and not run.settings.steers_convex_steps  # the choice of the route
+    obstacle = budget.obstacle_to_newton(prepared) if is_ours else ""
+
+    if centre is not None and obstacle and len(prepared.problem.forms) == 1:
+        run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
+        yield descend_within_bounds(run, centre)
+    elif centre is not None and obstacle and budget.suits_linear_steps(prepared):
+        run.remark(f"route: linear steps, since the model is quadratic and {obstacle}")
+        yield _by_linear_steps(run, start, centre)
+    elif centre is not None and is_ours and not budget.convex_steps(prepared, first):
+        run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
+        yield finish(run, start if start.is_defined else centre, tuning.PLAIN)
+
+    run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
+    yield attempt(run, x if centre is None else centre.x, first)
+
+    if centre is not None and is_ours and not obstacle and budget.suits_linear_steps(prepared):
+        run.remark("route: linear steps, since Newton's method failed")
+        yield _by_linear_steps(run, start, centre)
+    run.remark("route: other starts and settings, since the first failed")
+    for x, strategy in retries(prepared, run.rng):
+        yield attempt(run, x, strategy)
+    if run.settings.polish:
+        yield solve_as_written(run, start)
 
 
-def _solve_convex(run: Run) -> Stationary | None:
-    """One subproblem is the whole problem."""
-    prepared = run.prepared
-    if (point := defined_point(prepared, given_start(prepared), run.rng, run.clock)) is None:
-        return None
-    run.check_limits()
-    step = run.stepper.step(point, Request(prepared.wanted, np.full(len(prepared.wanted), np.inf)), tuning.FINE)
-    run.check_clock()
-    if not isinstance(step, Step):
-        inside = project(run, point, tuning.FINE)  # raises if the rows contradict each other
-        if step is Verdict.UNBOUNDED and prepared.has_linear_steps and run.is_feasible(inside):
-            raise Ended(Status.UNBOUNDED)
-        return None
-    run.record(point, step.point, 0.0)
-    found = run.confirm(step.point, step.multipliers)
-    return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
+def _by_linear_steps(run: Run, start: Point, centre: Point) -> Stationary | None:
+    if start.is_defined:
+        run.consider(start)  # often, to do nothing is feasible
+    steps = LinearSteps(run, centre)
+    return steps.descend() or (finish(run, steps.point, tuning.CLOSE) if run.best is None else None)
 
 
 def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:

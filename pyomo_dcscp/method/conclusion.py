@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Outcome, Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
@@ -74,6 +75,9 @@ def _multipliers(found: Stationary) -> tuple[Array, Array]:
     y, gradient = found.multipliers[: len(original.forms)], found.gradient[: original.n]
     for variable, row, in_objective, in_row in problem.substitutions:
         y[row], gradient[variable] = -in_objective / in_row, 0.0
+    for row, cone_row, side, t in problem.squared_cones:  # |w|^2 - t^2 has 2 t times the gradient of |w| - t
+        height = t.constant + sum(a * found.point.x[i] for i, a in t.linear.items())
+        y[row] = side * found.multipliers[cone_row] / (2 * height) if height > tuning.APEX else 0.0
     return -original.sense * y + 0.0, original.sense * gradient + 0.0
 
 

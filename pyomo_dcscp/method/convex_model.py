@@ -23,6 +23,7 @@ class Request:
     proximal: float = 0.0
     radius: float = np.inf  # of a box around the point, in units of its reach
     bends: Squares = NO_SQUARES  # of the fallback rule, owned by sides
+    tightened: bool = True  # within the ranges that the rows imply, and not only the bounds
     dca: bool = False  # a slack also lies above v less its tangent, as in the penalty DCA
 
 
@@ -105,7 +106,8 @@ class ConvexModel:
     @cached_property
     def box(self) -> tuple[Array, Array]:
         prepared, problem, x = self.prepared, self.prepared.problem, self.point.x
-        lower, upper = prepared.lower.copy(), prepared.upper.copy()
+        bounded = prepared if self.request.tightened else problem
+        lower, upper = bounded.lower.copy(), bounded.upper.copy()
         if self.request.radius < np.inf:
             own = slice(prepared.own)
             centre, reach = np.clip(x, lower, upper)[own], self.request.radius * self.point.reach[own]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dcscp.engines.subproblem import Verdict
-from pyomo_dcscp.method import screening, tuning
+from pyomo_dcscp.method import budget, screening, tuning
 from pyomo_dcscp.method.convex_model import Request
 from pyomo_dcscp.method.divergence import check_for_ray, has_diverged
 from pyomo_dcscp.method.omega import project
@@ -35,6 +35,8 @@ class Pace(NamedTuple):
 
 def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
     prepared, pace = run.prepared, _pace(run, strategy)
+    if not pace.steps:
+        return Descent(point)
     soft = prepared.soft & (np.repeat(prepared.has_no_interior, 2) | (not strategy.stay_feasible))
     mu, units = np.full(len(soft), strategy.penalty), point.sizes[0] / np.repeat(point.sizes, 2)
     last, previous = Descent(point), point
@@ -75,12 +77,14 @@ def _pace(run: Run, strategy: Strategy) -> Pace:
     prepared, tolerance = run.prepared, run.settings.tolerance
     if not run.settings.polish:
         return Pace(run.settings.max_iterations + 1, 1e-4 * tolerance, 1e-9, 0.0)
+    steps = budget.convex_steps(prepared, strategy)
     if prepared.has_linear_steps:
-        return Pace(round(strategy.effort * tuning.LINEAR_STEPS), 1e-2 * tolerance, tuning.DEPTH, 0.0)
-    steps = tuning.GENERAL_STEPS if len(prepared.split.kept_sides) else tuning.QUADRATIC_STEPS
+        return Pace(steps, 1e-2 * tolerance, tuning.DEPTH, 0.0)
+    if run.settings.steers_convex_steps:
+        steps = budget.usual_steps(prepared, strategy)
     # Along curved equalities a large penalty allows only short steps, so being near them is enough.
     creeps = strategy.penalty >= tuning.GIVEN.penalty and prepared.has_no_interior.any()
-    return Pace(round(strategy.effort * steps), tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
+    return Pace(steps, tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
 
 
 def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float) -> Point:

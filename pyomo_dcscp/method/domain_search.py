@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import newton
-from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.row_program import RowProgram
 from pyomo_dcscp.problem.arrays import Array

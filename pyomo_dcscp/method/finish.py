@@ -9,7 +9,7 @@ from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.polish import Polished, polish
 from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.stationarity import Stationary
-from pyomo_dcscp.method.strategy import Polishing
+from pyomo_dcscp.method.strategy import Goal, Polishing
 
 
 def finish(run: Run, point: Point, how: Polishing) -> Stationary | None:
@@ -60,7 +60,7 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationar
     if (polished := _polish(run, point, piece, how)) is None:
         return None
     run.record(point, polished.point, 0.0, "polish")
-    return None if how.seeks_feasibility else run.confirm(polished.point, polished.multipliers, piece)
+    return None if how.goal is Goal.NEAREST_SCALED else run.confirm(polished.point, polished.multipliers, piece)
 
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
@@ -70,6 +70,8 @@ def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | 
         polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
     if polished is not None and not polished.diverged:
         run.consider(polished.point)
+        if polished.on_the_way is not None and polished.on_the_way.is_defined:
+            run.consider(polished.on_the_way)
     run.check_clock()
     if polished is not None and polished.diverged and piece.slack is None:
         check_for_ray(run, polished.point)

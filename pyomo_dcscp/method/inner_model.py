@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import ConvexModel, Request
 from pyomo_dcscp.method.pieces import Piece

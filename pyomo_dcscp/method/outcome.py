@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.problem.arrays import Array
 
 
@@ -16,6 +17,10 @@ class Status(Enum):
     TIME_LIMIT = auto()
     INTERRUPTED = auto()
     STALLED = auto()  # the method cannot go on, and the point is not shown to be stationary
+
+    @staticmethod
+    def at_limit(clock: Clock) -> "Status":
+        return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
 
 
 class Record(NamedTuple):

@@ -41,6 +41,7 @@ class Piece:
         """The user's own bounds, not the tightened ones, so that multipliers on the piece are the user's."""
         problem = self.prepared.problem
         lower, upper = np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
+        upper[problem.n :][~self.sides[::2]] = np.inf
         lower[problem.n :][~self.sides[1::2]] = -np.inf
         if self.branches is not None:
             rows, place, sign, level = problem.pair_table

@@ -23,8 +23,10 @@ class Point:
         problem, here = self.prepared.problem, self.here
         if not (np.isfinite(self.x).all() and here.is_defined and np.isfinite(here.jacobian).all()):
             return False
+        if not problem.tags:
+            return True
         split = self.prepared.split
-        return not problem.tags or split.kept_tape(tuple(split.kept_forms)).at(self.x).is_defined
+        return split.kept_tape(tuple(split.kept_forms)).at(self.x).is_defined
 
     @cached_property
     def excess(self) -> Array:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import newton
-from pyomo_dcscp.engines.clock import Clock
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.method import screening, tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.row_program import Nearest, RowProgram
-from pyomo_dcscp.method.strategy import Polishing
+from pyomo_dcscp.method.strategy import Goal, Polishing
 from pyomo_dcscp.problem.arrays import Array, add_up, largest, sides_to_rows
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.problem.tape import Tape
@@ -23,6 +23,7 @@ class Polished(NamedTuple):
     point: Point
     multipliers: Array  # by row
     diverged: bool = False
+    on_the_way: Point | None = None  # the best feasible iterate, if the steps did not converge
 
 
 def polish(point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock) -> Polished | None:
@@ -48,6 +49,8 @@ def polish(point: Point, limits: Limits, how: Polishing, feasibility: float, clo
             break
         multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
         polished = Polished(point, multipliers, answer.code == newton.DIVERGING)
+        if answer.code not in (newton.SOLVED, newton.ACCEPTABLE, newton.DIVERGING) and answer.best_feasible is not None:
+            polished = polished._replace(on_the_way=Point(prepared, answer.best_feasible))
         if not far.any() or clock.is_up:
             break
         on_lower, on_upper = answer.bound_multipliers
@@ -64,19 +67,23 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         forms, outputs = [problem.forms[row] for row in rows.tolist()], np.arange(len(rows))
         tape = Tape(problem.graph, forms, problem.n, rows=rows.tolist())
     row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
-    if (is_equality := row_lower == row_upper).sum() >= (limits.lower < limits.upper).sum():
+    is_equality = row_lower == row_upper
+    freedom = (limits.lower < limits.upper).sum() - is_equality.sum()
+    if freedom < 0 or (freedom == 0 and not how.is_square):
         # Ipopt refuses more equalities than variables, and ignores the objective when there are as many.
         margin = 1e-3 * feasibility * is_equality * np.minimum(problem.fine_units[2 * rows], 1.0)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: newton.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
     of_rows, of_variables = _weights(point, how.rescaled)
-    if how.seeks_feasibility:
+    if how.goal is Goal.NEAREST_SCALED:
         program, of_rows[0] = Nearest(program, point.x, point.reach), 1.0
+    elif how.goal is Goal.NEAREST and freedom:
+        program, of_rows[0] = Nearest(program, point.x, np.ones(problem.n)), 1.0
     if len(problem.cones.heads):
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(point, how, feasibility), clock, scaling)
+    return newton.run_ipopt(program, start, _options(point, how, feasibility), clock, scaling, how.patience)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
@@ -90,7 +97,7 @@ def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:
 
 
 def _options(point: Point, how: Polishing, feasibility: float) -> dict[str, Any]:
-    push, size = min(how.barrier, 1e-2), max(point.prepared.problem.objective_unit, abs(point.objective))
+    push, size = how.push or min(how.barrier, 1e-2), max(point.prepared.problem.objective_unit, abs(point.objective))
     return {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
@@ -100,7 +107,8 @@ def _options(point: Point, how: Polishing, feasibility: float) -> dict[str, Any]
         "acceptable_iter": 8,
         "max_iter": how.steps,
         "mu_init": how.barrier,
-        **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
+        **dict.fromkeys(("bound_push", "bound_frac"), push),
+        **dict.fromkeys(("slack_bound_push", "slack_bound_frac"), min(how.barrier, 1e-2)),
         "bound_relax_factor": 0.0,
         "fast_step_computation": "yes",
         "perturb_always_cd": "yes" if how.regularised else "no",

@@ -1,4 +1,7 @@
-"""All that the runs on one problem share: its smooth form, box, scales and split."""
+"""All that the runs on one problem share: its smooth form, box, scales and split.
+
+The split, and all that follows from it, is made on first use. Newton's method needs none of it.
+"""
 
 from functools import cached_property
 
@@ -6,48 +9,37 @@ import numpy as np
 
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.sampled_curvature import SampledCurvature
 from pyomo_dcscp.method.sides import convex_sides, hard_sides
 from pyomo_dcscp.problem.arrays import NO_INDICES, Array, largest
+from pyomo_dcscp.problem.fill import factorization_work
 from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.problem.rewriting import make_smooth
+from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 from pyomo_dcscp.problem.tightening import tighten, tighten_by_linear_rows
-from pyomo_dcscp.splitting.curvature import is_written_square
-from pyomo_dcscp.splitting.distances import distance_sides
+from pyomo_dcscp.splitting.distances import Distances, distance_sides
 from pyomo_dcscp.splitting.split import Rule, Split
 
 
 class Prepared:
-    """Without `scaled`, nothing is added that would change the steps of the paper's algorithms."""
+    """For the paper's algorithms, nothing is added that would change their steps."""
 
-    def __init__(self, original: Problem, scaled: bool) -> None:
-        self.original, self.scaled = original, scaled
-        self.problem = problem = make_smooth(original, substitute=scaled and tuning.SUBSTITUTE)
+    def __init__(self, original: Problem, rewriting: Rewriting) -> None:
+        self.original, self.scaled = original, rewriting > Rewriting.PRINTED
+        self.problem = problem = make_smooth(original, rewriting)
         self.own = original.n  # the user's variables come first
         self.optional = 2 * np.concatenate([NO_INDICES, *problem.choices]) + 1  # imposed for the active piece only
         self.wanted = np.isfinite(problem.bounds)
         self.wanted[0] = True
+        self.wanted.reshape(-1, 2)[[cone.row for cone in problem.squared_cones]] = False
 
-        self.ranges = proof = self._ranges()  # over which curvature is judged
-        self.lower, self.upper = proof if scaled else (problem.lower, problem.upper)  # imposed on every subproblem
+        self.ranges = self._ranges()  # over which curvature is judged
+        self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
         self.scale, self.is_boxed = self._scales()
-        # The paper's penalty DCA needs the curvature of v too.
-        self.split = split = Split(problem, *proof, self.scale, self.wanted | (not scaled))
-        self.convex = convex_sides(problem, split, self.wanted)
-        self.omega = self.convex & self.wanted
-        self.hard = hard_sides(problem, split, self.omega) & self.wanted
-        self.is_convex = bool(self.omega[self.wanted].all())
-        self.is_proven = not any(rule & Rule.TRUSTED.value for rule in split.rules)
-        self.omega[0] = self.hard[0] = False
-        self.soft = self.wanted & ~self.hard
-        self.soft[0] = False
-        self.distances = distance_sides(problem, self.soft & ~split.bends & (scaled and tuning.DISTANCES))
-        if self.is_convex and all(map(is_written_square, problem.graph.nodes)) and not self._pins_more():
-            self.lower, self.upper = problem.lower, problem.upper  # so that the multipliers are the user's at once
 
     def _ranges(self) -> tuple[Array, Array]:
         """A helper keeps its own bounds, which hold at infeasible points too."""
         problem, own = self.problem, self.own
-        if self.scaled and tuning.TIGHTEN:
+        if self.scaled:
             row_lower = problem.row_lower.copy()
             row_lower[self.optional // 2] = -np.inf
             lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, row_lower, problem.row_upper)
@@ -60,24 +52,94 @@ class Prepared:
         )
         return lower, upper
 
-    def _pins_more(self) -> bool:
-        return bool(((self.lower == self.upper) != (self.problem.lower == self.problem.upper)).any())
-
     def _scales(self) -> tuple[Array, Array]:
         """The width of each variable's range, or its size where the range says little; and whether it is the width."""
         start = np.append(np.nan_to_num(self.original.start), np.zeros(self.problem.n - self.own))
         size, width = np.maximum(np.abs(np.clip(start, self.lower, self.upper)), 1.0), self.upper - self.lower
         is_boxed = width <= tuning.WIDEST * size
-        if not (self.scaled and tuning.SCALE):
+        if not self.scaled:
             return np.ones(len(size)), is_boxed
         least = 1e-4 * np.abs(np.clip(0.0, self.lower, self.upper))
         return np.where(width > 0, np.maximum(np.where(is_boxed, width, size), least), 1.0), is_boxed
 
+    @property
+    def is_system(self) -> bool:
+        return self.original.forms[0].is_constant
+
     @cached_property
     def curvature(self) -> Array:
-        """Each row's largest scaled quadratic coefficient."""
-        squares = self.split.squares
-        return largest(squares.hessian_owner // 2, squares.hessian / 2, len(self.problem.forms))
+        """Each row's largest scaled coefficient of a square."""
+        layout, scale = self.problem.tape.layout, self.scale * (self.lower < self.upper)
+        form, i, j, q = layout.quadratic
+        of_forms = largest(form, q * scale[i] * scale[j] / np.where(i == j, 1, 4), layout.size)
+        slopes = largest(layout.linear.form, layout.linear.coefficient * scale[layout.linear.i], layout.size)
+        of_nodes = np.zeros(len(layout.numbers))
+        for group in layout.stages[0].groups:
+            if group.kind == "square":
+                of_nodes[group.nodes] = slopes[group.args] ** 2
+        form, node, _, c = layout.atoms
+        return np.maximum(of_forms, largest(form, c * of_nodes[node], layout.size))[layout.outputs]
+
+    @cached_property
+    def entries(self) -> int:
+        """The size of a Newton or convex step's matrix."""
+        tape = self.problem.tape
+        return self.problem.n + len(self.problem.forms) + len(tape.gradients.rows) + len(tape.hessians.rows)
+
+    @cached_property
+    def newton_work(self) -> float:
+        """The multiplications in one Newton step."""
+        problem, gradients, hessians = self.problem, self.problem.tape.gradients, self.problem.tape.hessians
+        in_rows = gradients.rows > 0
+        i = np.append(problem.n + gradients.rows[in_rows], hessians.rows)
+        j = np.append(gradients.columns[in_rows], hessians.columns)
+        return factorization_work(problem.n + len(problem.forms), i, j, tuning.HOPELESS_WORK)
+
+    @cached_property
+    def sampled(self) -> SampledCurvature:
+        return SampledCurvature(self.problem, self.wanted, self.lower, self.upper, self.scale)
+
+    @cached_property
+    def split(self) -> Split:
+        # The paper's penalty DCA needs the curvature of v too.
+        return Split(self.problem, *self.ranges, self.scale, self.wanted | (not self.scaled))
+
+    @cached_property
+    def convex(self) -> Array:
+        return convex_sides(self.problem, self.split, self.wanted)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Proven so. One look at the Hessian spares most large models their split."""
+        if self.entries > tuning.ALWAYS_SPLIT and self.sampled.refutes_convexity:
+            return False
+        return bool(self.convex[self.wanted].all())
+
+    @cached_property
+    def is_proven(self) -> bool:
+        """No tag is taken on trust."""
+        return not (self.problem.tags and any(rule & Rule.TRUSTED.value for rule in self.split.rules))
+
+    @cached_property
+    def row_sides(self) -> Array:
+        """The wanted sides, less the objective."""
+        return np.append(False, self.wanted[1:])
+
+    @cached_property
+    def omega(self) -> Array:
+        return self.convex & self.row_sides
+
+    @cached_property
+    def hard(self) -> Array:
+        return hard_sides(self.problem, self.split, self.omega) & self.row_sides
+
+    @cached_property
+    def soft(self) -> Array:
+        return self.row_sides & ~self.hard
+
+    @cached_property
+    def distances(self) -> Distances:
+        return distance_sides(self.problem, self.soft & ~self.split.bends & self.scaled)
 
     @cached_property
     def is_two_sided(self) -> Array:
@@ -101,13 +163,17 @@ class Prepared:
 
     @cached_property
     def has_linear_steps(self) -> bool:
+        if self.entries > tuning.ALWAYS_SPLIT and self.sampled.refutes_concavity:
+            return False
         return not ((self.split.bends & self.wanted).any() or len(self.problem.cones.heads))
 
     def check_engine(self, name: str) -> None:
         """Refuse, by row, an engine that cannot take the subproblems."""
+        if name not in ("highs", "clarabel"):
+            return
         problem, split = self.problem, self.split
         beyond = np.zeros(len(self.wanted), dtype=bool)
-        beyond[list(split.kept_forms)] = name in ("highs", "clarabel")
+        beyond[list(split.kept_forms)] = True
         if name == "highs":
             beyond[2:] |= split.bends[2:]
             members = set(problem.cones.members.tolist())

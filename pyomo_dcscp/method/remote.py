@@ -6,7 +6,7 @@ import sys
 import threading
 from typing import NamedTuple
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.threads import one_thread
 from pyomo_dcscp.method.outcome import Outcome
 from pyomo_dcscp.method.prepared import Prepared

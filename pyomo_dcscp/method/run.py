@@ -1,12 +1,13 @@
 """What one run keeps as it goes: its records, its best feasible point, and its limits."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.choice import Engines
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Record, Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
@@ -16,7 +17,10 @@ from pyomo_dcscp.method.stationarity import Stationary, confirm
 from pyomo_dcscp.method.stepper import Stepper
 from pyomo_dcscp.problem.arrays import Array
 
-Watcher = Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
+
+class Watcher(NamedTuple):
+    iteration: Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
+    remark: Callable[[str], None]  # gets the route that is taken, and why
 
 
 class Ended(Exception):
@@ -57,14 +61,18 @@ class Run:
         objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
         subsolver = subsolver or self.stepper.engines.last_name
         self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
-        if self._watch is not None and self._watch(len(self.records), self.records[-1]):
+        if self._watch is not None and self._watch.iteration(len(self.records), self.records[-1]):
             self.clock.interrupted = True
             raise Ended(Status.INTERRUPTED)
         return self.records[-1]
 
+    def remark(self, text: str) -> None:
+        if self._watch is not None:
+            self._watch.remark(text)
+
     def check_clock(self) -> None:
         if self.clock.is_up:
-            raise Ended(Status.INTERRUPTED if self.clock.interrupted else Status.TIME_LIMIT)
+            raise Ended(Status.at_limit(self.clock))
 
     def check_limits(self) -> None:
         """Before each iteration."""
@@ -77,4 +85,5 @@ class Run:
         if not self.is_feasible(point):
             return None
         engines = Engines("auto", self.clock)
-        return confirm(point, piece or Piece.at(point), multipliers, self.settings.tolerance, engines)
+        tolerance = max(tuning.STATIONARITY, 10 * self.settings.tolerance)
+        return confirm(point, piece or Piece.at(point), multipliers, tolerance, engines)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.outcome import Outcome, Status
 from pyomo_dcscp.method.prepared import Prepared

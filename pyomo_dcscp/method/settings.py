@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo_dcscp.problem.rewriting import Rewriting
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -23,3 +25,14 @@ class Settings:
     @property
     def is_auto(self) -> bool:
         return self.algorithm == "auto"
+
+    @property
+    def rewriting(self) -> Rewriting:
+        if not self.is_auto:
+            return Rewriting.PRINTED
+        return Rewriting.FULL if self.subsolver in ("auto", "ipopt") else Rewriting.CONIC
+
+    @property
+    def steers_convex_steps(self) -> bool:
+        """Whether an option was given that only convex steps obey. They are then taken, whatever they cost."""
+        return not self.polish or self.subsolver != "auto" or bool(self.penalty or self.penalty_growth or self.proximal)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.method.attempt import attempt, from_best
 from pyomo_dcscp.method.auto import gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
-from pyomo_dcscp.method.outcome import Outcome
+from pyomo_dcscp.method.minimum import leave_saddles
+from pyomo_dcscp.method.outcome import Outcome, Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.prepared import Prepared
@@ -32,9 +33,12 @@ def single_run(
     ending: Stationary | Ended
     with np.errstate(all="ignore"):
         try:
-            ending = _further_run(run, number, incumbent) if number else _first_run(run)
+            with clock.guarding():
+                ending = _further_run(run, number, incumbent) if number else _first_run(run)
         except Ended as ended:
             ending = ended
+        except OutOfTime:
+            ending = Ended(Status.at_limit(clock))
         return conclude(run, ending)
 
 
@@ -46,7 +50,7 @@ def _first_run(run: Run) -> Stationary:
     if not prepared.own:
         return Stationary(start, Piece.at(start), np.eye(1, len(prepared.problem.forms))[0])
     run.check_limits()
-    return run_auto(run) if run.settings.is_auto else _printed_from(run, start.x[: prepared.own])
+    return run_auto(run, start) if run.settings.is_auto else _printed_from(run, start.x[: prepared.own])
 
 
 def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
@@ -54,11 +58,14 @@ def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
         return _printed_from(run, varied_start(run.prepared, run.rng, number, incumbent))
     found = attempt(run, *variation(run.prepared, run.rng, number, incumbent))
     if found is None and run.best is not None:  # its point is worth a second polish only if it would be the answer
-        is_best = incumbent is None or run.best.objective < Point(run.prepared, incumbent).objective
-        found = from_best(run) if is_best else None
+        found = from_best(run) if _would_be_best(run.best, incumbent) else None
     if found:
-        return found
+        return leave_saddles(run, found) if _would_be_best(found.point, incumbent) else found
     raise gave_up(run)
+
+
+def _would_be_best(point: Point, incumbent: Array | None) -> bool:
+    return incumbent is None or point.objective < Point(point.prepared, incumbent).objective
 
 
 def _printed_from(run: Run, x: Array) -> Stationary:

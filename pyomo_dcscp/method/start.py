@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.domain_search import enter_domains
 from pyomo_dcscp.method.point import Point

@@ -34,11 +34,10 @@ class Stationary(NamedTuple):
 
 def confirm(point: Point, piece: Piece, guess: Array, tolerance: float, engines: Engines) -> Stationary | None:
     """Tries the guessed multipliers, and then the best ones."""
-    tolerance = max(tuning.STATIONARITY, 10 * tolerance)
-    if len(guess) and _holds(found := _admissible(point, piece, guess), tolerance):
+    if len(guess) and holds(found := _admissible(point, piece, guess), tolerance):
         return found
     best = _least_residual_multipliers(point, piece, engines)
-    return found if best is not None and _holds(found := _admissible(point, piece, best), tolerance) else None
+    return found if best is not None and holds(found := _admissible(point, piece, best), tolerance) else None
 
 
 def _admissible(point: Point, piece: Piece, multipliers: Array) -> Stationary:
@@ -48,7 +47,7 @@ def _admissible(point: Point, piece: Piece, multipliers: Array) -> Stationary:
     return Stationary(point, piece, multipliers)
 
 
-def _holds(candidate: Stationary, tolerance: float) -> bool:
+def holds(candidate: Stationary, tolerance: float) -> bool:
     point, piece, y = candidate
     problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
     gradients, reach = problem.tape.gradients, np.maximum(np.abs(x), 1.0)

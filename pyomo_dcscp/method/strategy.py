@@ -1,6 +1,14 @@
 """How one attempt of 'auto' goes. A search varies these as well as the start."""
 
+import math
 from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Goal(Enum):
+    OBJECTIVE = auto()
+    NEAREST = auto()  # the feasible point nearest to the start, in the user's units
+    NEAREST_SCALED = auto()
 
 
 @dataclass(frozen=True)
@@ -10,7 +18,10 @@ class Polishing:
     rescaled: bool = False  # in scaled variables and rows
     regularised: bool = True  # copes with redundant equalities, but slows long chains of rows
     steps: int = 300
-    seeks_feasibility: bool = False  # the objective is left out
+    patience: float = math.inf  # steps with no progress, after which it has stalled
+    goal: Goal = Goal.OBJECTIVE
+    is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
+    push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier
 
 
 @dataclass(frozen=True)

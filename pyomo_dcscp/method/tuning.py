@@ -1,12 +1,13 @@
 """The method's constants, and what each trades off. docs/benchmarks.md says what the ingredients are worth."""
 
-from pyomo_dcscp.method.strategy import Polishing, Strategy
+from pyomo_dcscp.method.strategy import Goal, Polishing, Strategy
 
-# Ingredients of 'auto' that can be switched off, to measure them.
-SUBSTITUTE = True  # move an equality that defines the objective into it
-TIGHTEN = True  # ranges from all rows, not only the linear ones
-SCALE = True
-DISTANCES = True  # linearize |a| >= r rather than |a|^2 >= r^2
+# The budget of 'auto', in entries of a step's matrix and in multiplications.
+ALWAYS_SPLIT = 3000  # entries; a smaller model is split at once, which costs less than asking whether it need be
+CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; each costs about as much as a whole Newton solve
+GENERAL_COST = 3  # how much dearer an entry is when the subproblem is not quadratic
+DEAR_WORK, DEAR_FILL = 2e7, 2000  # a Newton step is dear past this many multiplications, and this many for each entry
+HOPELESS_WORK = 1e11  # and is counted no further than this
 
 # Scales and starts.
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
@@ -51,18 +52,32 @@ SCREEN_ROUNDS = 30  # of the polish
 # The polish.
 NEAR = 1e-4  # the barrier for a point that is close to a solution
 CLOSE, CLOSEST = Polishing(NEAR, branched=True), Polishing(1e-7, branched=True, regularised=False)
-RESCUE = Polishing(1e-3, rescaled=True, steps=100, seeks_feasibility=True)
+RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
+PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True)  # as Ipopt runs by itself
+EXACT_START = Polishing(1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, push=1e-30)
+APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
 DIVERGED = 1e13
 PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these, in scaled units
 BRANCH_SLACK = 1e-5  # and from this one on, branches are tried
 KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
+# Linear steps. A small first penalty lets the objective choose the basin, and a large one makes the steps creep.
+LINEAR_PENALTY, LINEAR_GROWTH = 0.01, 1.5
+LINEAR_RADIUS = 0.5  # of the first trust region, in scales
+MOST_LINEAR_STEPS = 200
+LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
+RESTORE_EVERY = 10  # steps, after which a feasible point is sought beside the iterate
+
 # Stationarity.
 STATIONARITY = 1e-4  # the relative first-order gain that may be left
 CANCELLATION = 1e-7  # a residual below this share of its terms is rounding
 NEARLY_ACTIVE = 1e-5
+SETTLED = 1e-7  # the same for a start that is returned unmoved
+CLOSED = 1e-8  # the scaled residual at which Ipopt leaves the start of a system where it is
+NEAR_START = 1e-2  # a feasible start that Newton's method would move further, relatively, is kept as it is
+ESCAPES = 5  # from one saddle to the next
 
 # The search.
 SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.method.outcome import Outcome
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.processes import Processes, WorkerLost
@@ -58,7 +58,8 @@ class Crew(AbstractContextManager):
             if outcome is None:
                 return
             if self._watch is not None:
-                clock.interrupted |= any(self._watch(*numbered) for numbered in enumerate(outcome.records, 1))
+                numbered = enumerate(outcome.records, 1)
+                clock.interrupted |= any(self._watch.iteration(index, record) for index, record in numbered)
             yield outcome
             if clock.interrupted:
                 return

@@ -6,14 +6,15 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model
+from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model, unread
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
-from pyomo_dcscp.engines.clock import Clock
+from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.engines.threads import one_thread
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.method.conclusion import plain_contradiction
 from pyomo_dcscp.method.outcome import Outcome, Record, Status
 from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.run import Watcher
 from pyomo_dcscp.method.search import search
 from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.method.single import single_run
@@ -31,26 +32,33 @@ def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO]) -> Rep
     settings, log = Settings(**options), Log(streams)
     if not isinstance(settings.subsolver, str) and (settings.workers > 1 or settings.executor is not None):
         raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
-    reading = read_model(model)
-    with reading.naming_rows(settings.is_auto), one_thread():
-        outcome = plain_contradiction(reading.problem, settings.feasibility_tolerance)
-        outcome = outcome or _run(model, reading, settings, clock, log, callback)
-    report = Report(reading, outcome, settings.is_auto, clock.elapsed)
+    reading = unread()
+    try:
+        with clock.catching_interrupts():
+            with clock.guarding():
+                reading = read_model(model)
+            with reading.naming_rows(settings.rewriting), one_thread():
+                outcome = plain_contradiction(reading.problem, settings.feasibility_tolerance)
+                outcome = outcome or _run(model, reading, settings, clock, log, callback)
+    except OutOfTime:
+        outcome = Outcome(Status.at_limit(clock), "The model was still being read or prepared.")
+    report = Report(reading, outcome, settings.rewriting, clock.elapsed)
     log.ending(report)
     report.log = log.text
     return report
 
 
 def _run(model: Any, reading: Reading, settings: Settings, clock: Clock, log: Log, callback: Any) -> Outcome:
-    with collector_paused(), np.errstate(all="ignore"):
-        prepared = Prepared(reading.problem, settings.is_auto)
+    with clock.guarding(), collector_paused(), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, settings.rewriting)
     if (prepared.problem.lower > prepared.problem.upper).any():
         crossed = int((prepared.problem.lower > prepared.problem.upper).argmax())
         return Outcome(
             Status.PROVEN_INFEASIBLE, "A function of it is defined only outside its bounds.", crossed_variable=crossed
         )
     if isinstance(settings.subsolver, str):
-        prepared.check_engine(settings.subsolver)
+        with clock.guarding(), np.errstate(all="ignore"):
+            prepared.check_engine(settings.subsolver)
     else:
         settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, model, reading, prepared))
     log.summary(prepared, settings)
@@ -61,7 +69,6 @@ def _run(model: Any, reading: Reading, settings: Settings, clock: Clock, log: Lo
         answer = callback and callback(Iteration(index, record, reading))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-    with clock.catching_interrupts():
-        if settings.starts == 1:
-            return single_run(prepared, settings, clock, watch=watch)
-        return search(prepared, settings, clock, watch, log.run)
+    if settings.starts == 1:
+        return single_run(prepared, settings, clock, watch=Watcher(watch, log.remark))
+    return search(prepared, settings, clock, Watcher(watch, log.remark), log.run)

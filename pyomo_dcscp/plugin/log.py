@@ -8,7 +8,6 @@ from pyomo_dcscp.method.outcome import Outcome, Record
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.plugin.report import Report
-from pyomo_dcscp.problem.arrays import sides_to_rows
 
 ITERATION = "{:>5}  {:>15}  {:>9}  {:>9}  {:>9}  {}"
 RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
@@ -17,6 +16,7 @@ RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
 class Log:
     def __init__(self, streams: Sequence[TextIO]) -> None:
         self._streams, self._lines, self._started = streams, list[str](), time.perf_counter()
+        self._header = ""  # of the table, until its first line
 
     @property
     def text(self) -> str:
@@ -25,31 +25,36 @@ class Log:
     def summary(self, prepared: Prepared, settings: Settings) -> None:
         count = len(prepared.original.forms)
         curved = sum(not form.is_affine for form in prepared.original.forms[1:])
-        nonconvex = sides_to_rows(prepared.wanted & ~prepared.omega)[1:count].sum()
-        kind = "convex" if prepared.is_convex else "nonconvex"
-        self._write(f"dcscp, algorithm '{settings.algorithm}', on a {kind} model")
-        self._write(
-            f"variables: {prepared.own:,}   rows: {count - 1:,} ({curved:,} nonlinear, {nonconvex:,} nonconvex)\n"
-        )
+        self._write(f"dcscp, algorithm '{settings.algorithm}'")
+        self._write(f"variables: {prepared.own:,}   rows: {count - 1:,} ({curved:,} nonlinear)")
         if settings.starts == 1:
-            self._write(ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver"))
+            self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
         else:
-            self._write(RUN.format("run", "objective", "best", "iterations", "seconds", "status"))
+            self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "status")
+
+    def remark(self, text: str) -> None:
+        self._write(text)
 
     def iteration(self, index: int, record: Record) -> None:
         small = (f"{number:.2e}" for number in (record.violation, record.step))
         penalty = f"{record.penalty:.2e}" if record.penalty else "-"
-        self._write(ITERATION.format(index, f"{record.objective:.8g}", *small, penalty, record.subsolver))
+        self._write_in_table(ITERATION.format(index, f"{record.objective:.8g}", *small, penalty, record.subsolver))
 
     def run(self, number: int, outcome: Outcome | None, best: Outcome) -> None:
         values = ("-" if o is None or o.objective is None else f"{o.objective:.8g}" for o in (outcome, best))
         status = "worker lost" if outcome is None else outcome.status.name.lower().replace("_", " ")
         iterations, seconds = len(outcome.records) if outcome else "-", time.perf_counter() - self._started
-        self._write(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", status))
+        self._write_in_table(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", status))
 
     def ending(self, report: Report) -> None:
         objective = "" if report.outcome.objective is None else f"objective: {report.outcome.objective:.10g}   "
         self._write(f"\n{report.message}\n{objective}seconds: {report.seconds:.3g}")
+
+    def _write_in_table(self, line: str) -> None:
+        if self._header:
+            self._write(f"\n{self._header}")
+            self._header = ""
+        self._write(line)
 
     def _write(self, line: str) -> None:
         self._lines.append(line + "\n")

@@ -6,6 +6,7 @@ from typing import Any
 
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.method.outcome import Outcome, Record, Status
+from pyomo_dcscp.problem.rewriting import Rewriting
 
 ATTRIBUTE = "_dcscp_report"
 
@@ -41,7 +42,7 @@ class Iteration:
 class Report:
     reading: Reading
     outcome: Outcome
-    scaled: bool
+    rewriting: Rewriting
     seconds: float
     log: str = ""
 

@@ -85,6 +85,10 @@ def _off_zero(a: Array, p: Array) -> Array:
     return np.where((np.abs(a) < EDGE) & (p > 0) & (p < 2), EDGE, a)
 
 
+def _bend_of_size(a: Array, p: Array) -> Array:
+    return p * (p - 1) * np.maximum(np.abs(a), EDGE) ** (p - 2)
+
+
 def _inside(gap: Array) -> Array:
     return np.maximum(gap, EDGE)
 
@@ -110,6 +114,23 @@ ATOMS = {
         turn=0.0,
         has_pole=lambda lo, hi, p: (p < 0) & (lo < 0) & (hi > 0),
         inverse=lambda y, p: y ** (1 / p),
+    ),
+    # The next three are for p > 1. They are differentiable, and their second derivative is kept finite at zero.
+    "abs_power": Atom(  # |a|^p
+        lambda a, p: np.abs(a) ** p,
+        lambda a, p: p * np.sign(a) * np.abs(a) ** (p - 1),
+        _bend_of_size,
+        turn=0.0,
+    ),
+    "signed_power": Atom(  # a |a|^(p - 1)
+        lambda a, p: np.sign(a) * np.abs(a) ** p,
+        lambda a, p: p * np.abs(a) ** (p - 1),
+        lambda a, p: np.sign(a) * _bend_of_size(a, p),
+    ),
+    "positive_power": Atom(  # max(0, a)^p
+        lambda a, p: np.maximum(a, 0) ** p,
+        lambda a, p: p * np.maximum(a, 0) ** (p - 1),
+        lambda a, p: (a > 0) * _bend_of_size(a, p),
     ),
     "exp": Atom(lambda a, p: np.exp(a), lambda a, p: np.exp(a), lambda a, p: np.exp(a), inverse=lambda y, p: np.log(y)),
     "log": Atom(

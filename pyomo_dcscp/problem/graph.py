@@ -10,6 +10,7 @@ from pyomo_dcscp.problem.atoms import ATOMS
 from pyomo_dcscp.problem.forms import Form, expand_product
 
 WIDE = 30  # a sum of more variables than this is never multiplied out, nor put through a dense Hessian
+ABSOLUTE = 1.0  # the parameter of max(a, -a)
 
 
 class Node(NamedTuple):
@@ -77,10 +78,15 @@ class Graph:
         if all(piece.is_constant for piece in pieces):
             return Form(float(np.max([piece.constant for piece in pieces])))
         distinct = list({piece.key(): piece for piece in pieces}.values())
-        return self.node("max", distinct) if len(distinct) > 1 else distinct[0]
+        if len(distinct) == 1:
+            return distinct[0]
+        is_abs = len(distinct) == 2 and distinct[0].times(-1).key() == distinct[1].key()
+        return self.node("max", distinct, ABSOLUTE * is_abs)
 
     def rebuild(self, node: Node, args: Sequence[Form]) -> Form:
-        """The same smooth function of other arguments."""
+        """The same function of other arguments."""
+        if node.kind == "max":
+            return self.maximum(args)
         if node.kind == "product":
             return self.multiply(*args)
         return self.power(args[0], 2) if node.kind == "square" else self.apply(node.kind, args[0], node.parameter)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.problem.arrays import Array, starts_of
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph
@@ -100,6 +101,7 @@ class Layout:
 def flatten(tables: Sequence[dict], pairs: bool = False) -> Terms:
     """The terms of many forms, from their tables of one kind."""
     counts = list(map(len, tables))
+    checkpoint(len(counts))
     keys = chain.from_iterable(tables)
     indices = np.fromiter(chain.from_iterable(keys) if pairs else keys, np.intp)
     i, j = (indices[::2].copy(), indices[1::2].copy()) if pairs else (indices, indices)

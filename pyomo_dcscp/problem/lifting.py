@@ -26,7 +26,7 @@ FREE = -math.inf, math.inf
 
 def lift(problem: SmoothProblem) -> None:
     rough = {number for number, node in enumerate(problem.graph.nodes) if node.has_kink or node.width > WIDE}
-    if rough:
+    if rough and (problem.tags or not all(rough.isdisjoint(form.atoms) for form in problem.forms)):
         _Lifter(problem, rough).lift_rows()
 
 

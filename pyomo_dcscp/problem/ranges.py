@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.atoms import ATOMS
+from pyomo_dcscp.problem.graph import ABSOLUTE
 from pyomo_dcscp.problem.layout import Group, Layout
 
 Interval = tuple[Array, Array]
@@ -92,7 +93,8 @@ class Ranges:
             return multiplied(lo[::2], hi[::2], lo[1::2], hi[1::2])
         if group.kind == "max":
             offsets = self.layout.offsets(group)
-            return np.maximum.reduceat(lo, offsets), np.maximum.reduceat(hi, offsets)
+            floor = np.where(group.parameters == ABSOLUTE, 0.0, -np.inf)
+            return np.maximum(np.maximum.reduceat(lo, offsets), floor), np.maximum.reduceat(hi, offsets)
         return ATOMS[group.kind].image(*self.argument(group), group.parameters)
 
 

@@ -1,16 +1,27 @@
 """From the user's problem to the smooth one."""
 
 import math
+from enum import IntEnum
 
 from pyomo_dcscp.problem.domains import add_domains
 from pyomo_dcscp.problem.lifting import lift
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.products import written_pairs
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem
+from pyomo_dcscp.problem.smooth_kinks import smooth_kinks
+from pyomo_dcscp.problem.squared_cones import unsquare_cones
 from pyomo_dcscp.problem.substitution import substitute_objective
 
 
-def make_smooth(problem: Problem, substitute: bool) -> SmoothProblem:
+class Rewriting(IntEnum):
+    """How much is rewritten. Each level includes those before it."""
+
+    PRINTED = 0  # domains and helper variables, without which the paper's algorithms cannot run
+    CONIC = 1  # also defining equalities and squared cones
+    FULL = 2  # also smooth powers of abs, which only Ipopt can take
+
+
+def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
     count = len(problem.forms)
     smooth = SmoothProblem(
         problem.graph,
@@ -32,9 +43,12 @@ def make_smooth(problem: Problem, substitute: bool) -> SmoothProblem:
             smooth.row_lower[pair.row] = -math.inf
         else:
             smooth.row_upper[pair.row] = math.inf
-    if substitute:
+    if rewriting >= Rewriting.CONIC:
         substitute_objective(smooth, problem.tape.layout)
+        unsquare_cones(smooth, problem)
     add_domains(smooth)
+    if rewriting >= Rewriting.FULL:
+        smooth_kinks(smooth)
     lift(smooth)
     if smooth.forms is problem.forms:
         smooth.tape = problem.tape

@@ -59,6 +59,15 @@ class Substitution(NamedTuple):
     in_row: float
 
 
+class SquaredCone(NamedTuple):
+    """The user's `row` says |w|^2 <= t^2. It still decides what is feasible, but `cone_row`, |w| <= t, is imposed."""
+
+    row: int
+    cone_row: int
+    side: float  # 1 if the user's row has an upper bound, and -1 if a lower
+    t: Form
+
+
 @dataclass
 class SmoothProblem(Problem):
     """The user's variables and rows come first and keep their numbers."""
@@ -71,10 +80,17 @@ class SmoothProblem(Problem):
     helpers: list[Helper] = field(default_factory=list)
     cones: Cones = Cones()
     substitutions: list[Substitution] = field(default_factory=list)
+    squared_cones: list[SquaredCone] = field(default_factory=list)
 
     @cached_property
     def role(self) -> Array:
         return np.array(self.roles, dtype=int)
+
+    @cached_property
+    def is_quadratic(self) -> bool:
+        """No function but the squares of linear forms."""
+        stages = self.tape.layout.stages
+        return all(group.kind == "square" for group in stages[0].groups) and not any(s.groups for s in stages[1:])
 
     @cached_property
     def choices(self) -> list[Array]:

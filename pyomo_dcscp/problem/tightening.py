@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.atoms import ATOMS
 from pyomo_dcscp.problem.layout import Group, Layout
@@ -17,6 +18,7 @@ def tighten(layout: Layout, lower: Array, upper: Array, row_lower: Array, row_up
     """A box within [lower, upper] that holds every feasible point. If the rows contradict it, the last that did not."""
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
+            checkpoint(layout.size)
             lo, hi = _Propagation(layout, lower, upper, row_lower, row_upper).implied()
             lo = np.where(np.abs(lo) < 1e-12, 0.0, lo - MARGIN * np.abs(lo))
             hi = np.where(np.abs(hi) < 1e-12, 0.0, hi + MARGIN * np.abs(hi))

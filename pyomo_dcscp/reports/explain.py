@@ -14,6 +14,7 @@ from pyomo_dcscp.method.start import central_start
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.layout import flatten
 from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.reports.explanation import Explanation, Group
 from pyomo_dcscp.reports.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.splitting.curvature import Curvatures
@@ -33,8 +34,8 @@ NOTES = {
 def explain(model: Any) -> Explanation:
     """How the default algorithm splits each row. The result prints as a table."""
     reading = read_model(model)
-    with reading.naming_rows(scaled=True), np.errstate(all="ignore"):
-        prepared = Prepared(reading.problem, scaled=True)
+    with reading.naming_rows(Rewriting.FULL), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, Rewriting.FULL)
         rows = _Rows(reading, prepared)
         keys = [
             (id(own.parent_component()), *rows.describe(row)) if own is not None else None

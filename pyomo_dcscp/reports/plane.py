@@ -22,7 +22,7 @@ class Plane:
         start = np.nan_to_num(problem.start) if report.outcome.start is None else report.outcome.start
         self.path = np.array([start, *(record.x for record in report.outcome.records)])[:, order]
         with np.errstate(all="ignore"):
-            self._prepared = Prepared(problem, report.scaled)
+            self._prepared = Prepared(problem, report.rewriting)
 
     def objective_at(self, x: Array) -> float:
         return self._problem.sense * self._problem.tape.at(x[self._order]).values[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX, FALLING, RISING, UNKNOWN, flipped
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph, Node
@@ -22,6 +23,7 @@ class Curvatures:
         self.lower, self.upper = lower.tolist(), upper.tolist()
         self.of_node: dict[int, int] = {}
         for number in ranges.layout.numbers.tolist():  # arguments come before their nodes
+            checkpoint()
             node = graph.nodes[number]
             self.of_node[number] = CONVEX if is_written_square(node) else self._judge(number, node)
 

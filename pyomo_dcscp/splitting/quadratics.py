@@ -8,14 +8,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pyomo_dcscp.problem.arrays import Array, Pattern, starts_of
+from pyomo_dcscp.clock import checkpoint
+from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX
+from pyomo_dcscp.problem.fill import factorization_work
 from pyomo_dcscp.problem.layout import Terms
 from pyomo_dcscp.problem.patterns import MAX_DENSE, ROUNDING
 from pyomo_dcscp.splitting.squares import Squares
 
 SMALL_BLOCK = 60  # up to this size a block gets the eigenvalue split, the tightest, however sparse it is
 DENSE_SHARE = 0.1  # a larger one gets it if this share of its entries is nonzero
+MOST_WORK = 2e9  # multiplications in a sparse factorization, about a second in which the clock cannot be heard
 
 
 class Blocks(NamedTuple):
@@ -37,6 +40,7 @@ def split_quadratics(terms: Terms, n: int) -> Squares:
     parts = []
     for blocks in _connected_blocks(terms, n):
         count, size = blocks.variables.shape
+        checkpoint(count * size)
         if size == 1:
             q = blocks.terms.coefficient
             order = blocks.terms.form
@@ -93,7 +97,7 @@ def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
     for owner, sign in ((2 * form, 1.0), (2 * form + 1, -1.0)):
         if (factor := _sparse_factor(len(variables), i, j, sign * q)) is not None:
             hessian = np.full(len(i), owner), variables[i], variables[j], sign * q * (1 + (i == j))
-            return [Squares(np.full(len(variables), owner), factor.row, variables[factor.col], factor.data, *hessian)]
+            return [Squares(np.full(factor.shape[0], owner), factor.row, variables[factor.col], factor.data, *hessian)]
     square = i == j
     parts = [Squares.of_diagonal(2 * form + (q[square] < 0), variables[i[square]], np.abs(q[square]))]
     columns, q = variables[np.column_stack([i[~square], j[~square]])].ravel(), q[~square]
@@ -103,9 +107,27 @@ def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
     return parts
 
 
+def _dominant_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_array | None:
+    """q x y = |q|/2 ((x +- y)^2 - x^2 - y^2), if the diagonal can spare those last squares."""
+    off = i != j
+    spare = add_up(i, q * ~off, size) - add_up(np.append(i[off], j[off]), np.tile(np.abs(q[off]) / 2, 2), size)
+    if (spare < 0).any():
+        return None
+    count, root = int(off.sum()), np.sqrt(np.abs(q[off]) / 2)
+    rows = np.concatenate([np.arange(count), np.arange(count), count + np.arange(size)])
+    columns = np.concatenate([i[off], j[off], np.arange(size)])
+    factor = sparse.coo_array((np.concatenate([root, np.sign(q[off]) * root, np.sqrt(spare)]), (rows, columns)))
+    factor.row, factor.col = rows, columns
+    return factor
+
+
 def _sparse_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_array | None:
     """S with S'S = Q, from an LDL' factorization, if Q is positive semidefinite."""
     if (q[i == j] > 0).sum() < size:
+        return None
+    if (dominant := _dominant_factor(size, i, j, q)) is not None:
+        return dominant
+    if factorization_work(size, i, j, MOST_WORK) > MOST_WORK:
         return None
     half = sparse.coo_array((q / 2, (i, j)), shape=(size, size))
     matrix = half + half.T

@@ -4,6 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
+from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.problem.arrays import Array
 from pyomo_dcscp.problem.atoms import CONVEX
 from pyomo_dcscp.problem.forms import Form
@@ -50,6 +51,7 @@ class Split:
         self.rules = [0] * count
 
         for row, form in enumerate(problem.forms):
+            checkpoint(form.term_count)
             if row in problem.tags and self._add_tag(row, problem):
                 continue
             if not form.is_affine:

@@ -6,7 +6,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+CHECKPOINTS = 2000  # between looks at the clock: some milliseconds of work, so a small model is always read whole
+
+
+class OutOfTime(Exception):
+    """The time limit or Ctrl-C came while the model was being read or prepared."""
 
 
 class Clock:
@@ -16,6 +23,7 @@ class Clock:
         self.started = time.time()
         self.deadline = math.inf if limit is None else self.started + limit
         self.interrupted = False
+        self._passed = 0  # checkpoints since the last look
 
     @property
     def elapsed(self) -> float:
@@ -45,6 +53,22 @@ class Clock:
             self.deadline = deadline
 
     @contextmanager
+    def guarding(self) -> Iterator[None]:
+        """Within the block, `checkpoint` raises once this clock is up."""
+        token = _guard.set(self)
+        try:
+            yield
+        finally:
+            _guard.reset(token)
+
+    def pass_checkpoints(self, count: int) -> None:
+        self._passed += count
+        if self._passed >= CHECKPOINTS:
+            self._passed = 0
+            if self.is_up:
+                raise OutOfTime
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a flag. As an exception it would be lost inside Ipopt, and late in HiGHS."""
         is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -62,3 +86,12 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+_guard: ContextVar[Clock | None] = ContextVar("guard", default=None)
+
+
+def checkpoint(count: int = 1) -> None:
+    """Called by every loop whose length grows with the model. `count` is the work done, in terms or nodes."""
+    if (clock := _guard.get()) is not None:
+        clock.pass_checkpoints(count)

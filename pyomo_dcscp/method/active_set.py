@@ -1,0 +1,132 @@
+"""The bounds and rows that hold a stationary point, and moves that keep to them. Directions are in scales."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.problem.arrays import Array, add_up
+from pyomo_dcscp.problem.fill import factorization_work
+
+DENSE = 150  # up to this order, dense algebra is the faster
+REGULARISATION = 1e-12  # lets the active rows be redundant
+CORRECTIONS = 6  # chord steps back onto the active rows
+MOST_WORK = 2e9  # multiplications that a factorization may take
+FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
+
+
+class ActiveSet:
+    """An inequality whose multiplier is near zero is left out: the objective may fall on leaving it."""
+
+    def __init__(self, found: Stationary) -> None:
+        self.found = found
+        point, limits, y = found.point, found.piece.limits, found.multipliers
+        x, values, reach, sizes = point.x, point.here.values, point.reach, point.sizes
+        force = found.gradient * reach / sizes[0]
+        room = np.where(force > 0, x - limits.lower, limits.upper - x) / reach
+        is_held = (limits.lower == limits.upper) | _binds(force, room)
+        cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
+        is_held[cones.heads] = True
+        is_held[cones.members[x[cones.heads][cones.owner] <= tuning.APEX]] = True
+        self.free = np.flatnonzero(~is_held)
+        gaps = ((end - x) / reach for end in (limits.lower, limits.upper))
+        self.inward = np.subtract(*(np.abs(gap) <= FIRM for gap in gaps), dtype=float)[self.free]
+
+        row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
+        is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
+        self._column = np.full(len(x), -1)
+        self._column[self.free] = np.arange(len(self.free))
+        gradients = point.prepared.problem.tape.gradients
+        slopes = point.here.jacobian * reach[gradients.columns] * ~is_held[gradients.columns]
+        self._lengths = np.sqrt(add_up(gradients.rows, slopes**2, len(y)))
+        self._rows = np.flatnonzero(is_active & (self._lengths > 1e-9 * sizes))
+        place = np.full(len(y), -1)
+        place[self._rows] = np.arange(len(self._rows))
+        used = (place[gradients.rows] >= 0) & (slopes != 0)
+        rows = gradients.rows[used]
+        self._jacobian = slopes[used] / self._lengths[rows], place[rows], self._column[gradients.columns[used]]
+
+    @cached_property
+    def hessian(self) -> Any:
+        """Of the Lagrangian, in the free variables."""
+        point, size = self.found.point, len(self.free)
+        plan = point.prepared.problem.tape.hessians
+        entries = np.nan_to_num(point.here.hessian(self.found.multipliers), posinf=0.0, neginf=0.0)
+        entries = entries * point.reach[plan.rows] * point.reach[plan.columns]
+        i, j = self._column[plan.rows], self._column[plan.columns]
+        used = (i >= 0) & (j >= 0)
+        return _symmetric(entries[used], i[used], j[used], size)
+
+    @cached_property
+    def objective_span(self) -> float:
+        """How much the objective changes over a tenth of a scale, to any order."""
+        point, limits = self.found.point, self.found.piece.limits
+        step = 0.1 * point.reach * np.random.default_rng(0).uniform(0.5, 1, len(point.x))
+        ends = (Point(point.prepared, np.clip(point.x + s, limits.lower, limits.upper)) for s in (step, -step))
+        return float(np.nan_to_num([abs(end.objective - point.objective) for end in ends], posinf=0.0).max())
+
+    @cached_property
+    def can_project(self) -> bool:
+        return not len(self._rows) or self._solve is not None
+
+    def project(self, directions: Array) -> Array:
+        """Onto the tangents of the active rows."""
+        if not len(self._rows):
+            return directions
+        residuals = np.zeros((len(self._rows), *directions.shape[1:]))
+        return self._solve(np.concatenate([directions, residuals]))[: len(self.free)]
+
+    def moved(self, direction: Array, tolerance: float) -> Point | None:
+        """A step from the point and then back onto the active rows, if that ends feasible."""
+        origin, limits = self.found.point, self.found.piece.limits
+        x, last = origin.x.copy(), np.inf
+        for _ in range(CORRECTIONS):
+            x[self.free] += direction * origin.reach[self.free]
+            point = Point(origin.prepared, np.clip(x, limits.lower, limits.upper))
+            if not point.here.is_defined:
+                return None
+            drift = ((point.here.values - origin.here.values) / self._lengths)[self._rows]
+            worst = np.abs(drift).max(initial=0.0)
+            if point.fine_violation <= tolerance and worst <= tolerance:
+                return point if point.is_defined else None
+            if not 0 < worst < last / 2:
+                break
+            direction, x, last = self._solve(np.append(0 * direction, -drift))[: len(self.free)], point.x.copy(), worst
+        return point if point.fine_violation <= tolerance and point.is_defined else None
+
+    @cached_property
+    def _solve(self) -> Any:
+        """Solves with [I J'; J 0]. None if that would cost too much."""
+        count, size = len(self.free), len(self.free) + len(self._rows)
+        values, rows, columns = self._jacobian
+        every = np.arange(size)
+        i, j = np.append(every, count + rows), np.append(every, columns)
+        matrix = _symmetric(np.append(np.where(every < count, 1.0, -REGULARISATION), values), i, j, size)
+        try:
+            if size <= DENSE:
+                return np.linalg.inv(matrix).__matmul__
+            if size**3 / 3 > MOST_WORK and factorization_work(size, i, j, MOST_WORK) > MOST_WORK:
+                return None
+            options = {"SymmetricMode": True}
+            return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+        except (np.linalg.LinAlgError, RuntimeError):
+            return None
+
+
+def _binds(force: Array, room: Array) -> Array:
+    """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
+    return (np.abs(force) > np.maximum(room, 1e-7)) & (room <= FIRM)
+
+
+def _symmetric(values: Array, i: Array, j: Array, size: int) -> Any:
+    """From the entries of one triangle."""
+    off = i != j
+    values, i, j = np.append(values, values[off]), np.append(i, j[off]), np.append(j, i[off])
+    if size <= DENSE:
+        return add_up(i * size + j, values, size * size).reshape(size, size)
+    return sparse.csr_array((values, (i, j)), shape=(size, size))

@@ -1,0 +1,51 @@
+"""What steps cost, counted and not timed, so that the same model always takes the same route."""
+
+from pyomo_dcscp.method import screening, tuning
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.strategy import Strategy
+
+
+def convex_steps(prepared: Prepared, strategy: Strategy) -> int:
+    """How many an attempt may take. A curved one costs about as much as a whole solve by Newton's method."""
+    problem = prepared.problem
+    if prepared.has_linear_steps:
+        return round(strategy.effort * tuning.LINEAR_STEPS)
+    cost = prepared.entries * (1 if problem.is_quadratic else tuning.GENERAL_COST)
+    affordable = tuning.CONVEX_ALLOWANCE // cost
+    if problem.choices or not affordable and _may_be_screened(prepared) and screening.is_crowded(prepared, prepared.linear_sides):  # Newton's method cannot cross a kink
+        affordable = tuning.QUADRATIC_STEPS
+    return affordable and min(usual_steps(prepared, strategy), max(affordable, round(strategy.effort * affordable)))
+
+
+def usual_steps(prepared: Prepared, strategy: Strategy) -> int:
+    """Of the curved kind, if cost is no object."""
+    return round(strategy.effort * (tuning.GENERAL_STEPS if len(prepared.split.kept_sides) else tuning.QUADRATIC_STEPS))
+
+
+def obstacle_to_newton(prepared: Prepared) -> str:
+    """Why Newton's method would be slow on a model with no helper variables; empty if there is no such reason."""
+    problem = prepared.problem
+    if prepared.entries <= tuning.ALWAYS_SPLIT or problem.helpers:
+        return ""
+    if len(problem.forms) > 1 and not suits_linear_steps(prepared):
+        return ""
+    if (problem.row_lower == problem.row_upper).sum() > (problem.lower < problem.upper).sum():
+        return "it has more equalities than variables"
+    if prepared.newton_work > max(tuning.DEAR_WORK, tuning.DEAR_FILL * prepared.entries):
+        return "Newton's matrix would fill in"
+    return ""
+
+
+def suits_linear_steps(prepared: Prepared) -> bool:
+    """Products of bounded variables, whose optimum tends to lie at a vertex."""
+    problem, hessians = prepared.problem, prepared.problem.tape.hessians
+    if problem.helpers or problem.pairs or not problem.is_quadratic:
+        return False
+    is_bounded = prepared.upper - prepared.lower < float("inf")
+    return bool(is_bounded[hessians.rows].all() and is_bounded[hessians.columns].all())
+
+
+def _may_be_screened(prepared: Prepared) -> bool:
+    """Known without the split."""
+    problem = prepared.problem
+    return screening.is_crowded(prepared, problem.row_lower < problem.row_upper)

@@ -1,0 +1,41 @@
+"""A convex model: one subproblem is the whole problem."""
+
+import numpy as np
+
+from pyomo_dcscp.engines.subproblem import Verdict
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.convex_model import Request
+from pyomo_dcscp.method.finish import finish
+from pyomo_dcscp.method.omega import project
+from pyomo_dcscp.method.outcome import Status
+from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.method.run import Ended, Run
+from pyomo_dcscp.method.start import defined_point, given_start
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.method.stepper import Step
+
+
+def solve_convex(run: Run) -> Stationary | None:
+    prepared = run.prepared
+    run.remark("route: one convex subproblem, since the model is convex")
+    if (point := defined_point(prepared, given_start(prepared), run.rng, run.clock)) is None:
+        return None
+    run.check_limits()
+    no_slack = np.full(len(prepared.wanted), np.inf)
+    step = run.stepper.step(point, Request(prepared.wanted, no_slack, tightened=_needs_ranges(prepared)), tuning.FINE)
+    run.check_clock()
+    if not isinstance(step, Step):
+        inside = project(run, point, tuning.FINE)  # raises if the rows contradict each other
+        if step is Verdict.UNBOUNDED and prepared.has_linear_steps and run.is_feasible(inside):
+            raise Ended(Status.UNBOUNDED)
+        return None
+    run.record(point, step.point, 0.0)
+    found = run.confirm(step.point, step.multipliers)
+    return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
+
+
+def _needs_ranges(prepared: Prepared) -> bool:
+    """A quadratic is convex everywhere or nowhere, unless the ranges pin some of its variables."""
+    problem = prepared.problem
+    pins_more = (prepared.lower == prepared.upper).sum() > (problem.lower == problem.upper).sum()
+    return bool(pins_more or len(prepared.split.kept_sides) or problem.tags)

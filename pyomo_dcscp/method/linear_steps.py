@@ -1,0 +1,108 @@
+"""Successive linear programming: SCP with a trust region in place of the curvature of u.
+
+Each LP starts from the last one's basis, so on a large bilinear model a step costs far less than one of Newton's.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.engines.subproblem import Verdict
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.linear_model import LinearModel
+from pyomo_dcscp.method.pieces import Piece
+from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.run import Run
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.problem.arrays import Array, add_up
+from pyomo_dcscp.problem.smooth import Limits
+
+ACCURACY = 1e-7
+POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, below and above which the trust region halves and doubles
+
+
+class LinearSteps:
+    """For a problem with no helper variables."""
+
+    def __init__(self, run: Run, start: Point) -> None:
+        self._run, self.point, self._sizes = run, start, start.sizes
+        prepared, hessians = run.prepared, run.prepared.problem.tape.hessians
+        self._limits = Piece.at(start, branched=False).limits._replace(lower=prepared.lower, upper=prepared.upper)
+        self._is_curved = np.zeros(prepared.problem.n, dtype=bool)
+        self._is_curved[hessians.rows] = self._is_curved[hessians.columns] = True
+        self._is_soft = np.array([row > 0 and not form.is_affine for row, form in enumerate(prepared.problem.forms)])
+        self._penalty = np.where(self._is_soft, tuning.LINEAR_PENALTY, np.inf)
+        self._engines, self._restorer = Engines("auto", run.clock), Engines("auto", run.clock)
+
+    def descend(self) -> Stationary | None:
+        """Step until little is left to gain. The run keeps the best feasible point that is met on the way."""
+        run, radius = self._run, tuning.LINEAR_RADIUS
+        for number in range(tuning.MOST_LINEAR_STEPS):
+            run.check_limits()
+            point = self.point
+            # The start need not meet the linear rows, so the first step may go as far as the ranges allow.
+            limits = self._within(radius if number else np.where(run.prepared.is_boxed, np.inf, tuning.WIDEST))
+            model = LinearModel(point, limits, self._sizes, self._penalty)
+            solution = self._engines.solve(model.subproblem, ACCURACY)
+            run.check_clock()
+            if solution.verdict is not Verdict.SOLVED or not (new := model.landing(solution)).is_defined:
+                break
+            predicted = self._merit(point) - point.objective / self._sizes[0] - model.subproblem.at(solution.step)[0]
+            gain = self._merit(point) - self._merit(new)
+            if not number or gain > 0:
+                self.point = new
+                run.record(point, new, float(self._penalty[self._is_soft].max(initial=0.0)), self._engines.last_name)
+            if number:
+                radius = radius / 2 if gain < POOR * predicted else min(2 * radius, 1.0) if gain > GOOD * predicted else radius
+
+            in_use = model.slacks(solution) > ACCURACY
+            size = max(abs(point.objective) / self._sizes[0], tuning.SIZE_FLOOR)
+            if number and predicted <= tuning.LINEAR_PROGRESS * size and not in_use.any():
+                self._restore()
+                return None if run.best is None else run.confirm(run.best, model.multipliers(solution))
+            if number % tuning.RESTORE_EVERY == 1:
+                self._restore()
+            self._penalty[in_use] = np.minimum(tuning.LINEAR_GROWTH * self._penalty[in_use], tuning.PENALTY_RANGE)
+        self._restore()
+        return None
+
+    def _within(self, radius: Array | float) -> Limits:
+        """Only the curved variables need a trust region."""
+        point, limits = self.point, self._limits
+        reach = np.where(self._is_curved, radius * point.reach, np.inf)
+        return limits._replace(
+            lower=np.maximum(limits.lower, point.x - reach), upper=np.minimum(limits.upper, point.x + reach)
+        )
+
+    def _merit(self, point: Point) -> float:
+        violation = np.maximum(point.excess.reshape(-1, 2).max(axis=1), 0) / self._sizes
+        return point.objective / self._sizes[0] + float(self._penalty[self._is_soft] @ violation[self._is_soft])
+
+    def _restore(self) -> None:
+        """With one factor of every product held, the rows are linear, so one LP gives a point that meets them."""
+        run, point, limits = self._run, self.point, self._limits
+        if run.is_feasible(point):
+            return
+        for held in self._covers:
+            lower, upper = np.where(held, point.x, limits.lower), np.where(held, point.x, limits.upper)
+            no_slack = np.full(len(self._sizes), np.inf)
+            model = LinearModel(point, limits._replace(lower=lower, upper=upper), self._sizes, no_slack)
+            solution = self._restorer.solve(model.subproblem, tuning.FINE)
+            run.check_clock()
+            if solution.verdict is Verdict.SOLVED and (new := model.landing(solution)).is_defined:
+                run.consider(new)
+
+    @cached_property
+    def _covers(self) -> list[Array]:
+        """Masks of variables that hold a factor of every product: the smaller side of each block, then the larger."""
+        hessians, n = self._run.prepared.problem.tape.hessians, len(self._is_curved)
+        i, j = hessians.rows, hessians.columns
+        _, side = connected_components(sparse.coo_array((np.ones(2 * len(i)), (np.append(i, j), n + np.append(j, i))), shape=(2 * n, 2 * n)), directed=False)
+        # In this doubled graph, the two sides of a bipartite block are two components, and any other block is one.
+        own, other = side[:n], side[n:]
+        count = add_up(own, self._is_curved, 2 * n)
+        is_smaller = (count[own] < count[other]) | ((count[own] == count[other]) & (own <= other))
+        return [self._is_curved & is_smaller, self._is_curved & (~is_smaller | (own == other))]
