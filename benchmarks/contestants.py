@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from benchmarks.applications import Application
 from benchmarks.problems import Array, Circles, Nmpc, Problem, Qcqp
 from models.bilinear_nmpc import advance
 
-SCIP_SECONDS = 10
+SCIP_SECONDS, IPOPT_SECONDS = 10, 60
 LOOP_STEPS = 30
 DISTURBANCE = 0.05  # keeps the closed loop from settling at the origin, where every solve is trivial
 
@@ -37,6 +38,26 @@ def dcscp(problem: Problem, clock: Clock) -> Answer:
     with clock:
         results = solver.solve(model)
     return _judge(problem, problem.point(model), results.solver.termination_condition)
+
+
+def _by_name(name: str, application: Application, clock: Clock, **options: Any) -> Answer:
+    """As a user calls it. The point is judged by Pyomo."""
+    model, solver = application.model(), pyo.SolverFactory(name)
+    with clock:
+        results = solver.solve(model, options=options)
+    status = str(results.solver.termination_condition)
+    if any(var.value is None for var in model.component_data_objects(pyo.Var)):
+        return Answer(status, np.nan, np.nan)
+    violation = max(0.0, *(-row.slack() for row in model.component_data_objects(pyo.Constraint)))
+    return Answer(status, sum(map(pyo.value, model.component_data_objects(pyo.Objective))), violation)
+
+
+def dcscp_by_name(application: Application, clock: Clock) -> Answer:
+    return _by_name("dcscp", application, clock)
+
+
+def ipopt_executable(application: Application, clock: Clock) -> Answer:
+    return _by_name("ipopt", application, clock, max_cpu_time=IPOPT_SECONDS)
 
 
 def _call_ipopt(problem: Problem) -> tuple[Array, str]:

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from math import nan
 from multiprocessing.connection import Connection
 
+from benchmarks.applications import Application
 from benchmarks.contestants import Answer
 from benchmarks.problems import Problem
 
 WARM_UP_SIZE = 3
+
+Kind = Callable[..., Problem | Application]
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class _Clock:
         self.seconds += time.perf_counter() - self.entered
 
 
-def _child(parent: Connection, contestant: Callable[..., Answer], kind: Callable[..., Problem], args: tuple) -> None:
+def _child(parent: Connection, contestant: Callable[..., Answer], kind: Kind, args: tuple) -> None:
     # A tiny problem first, so that nobody is charged for imports.
     contestant(kind(WARM_UP_SIZE), nullcontext())
     clock = _Clock(parent)
@@ -61,7 +64,7 @@ def _child(parent: Connection, contestant: Callable[..., Answer], kind: Callable
     parent.send(Measurement(answer, clock.seconds, peak_mb=_peak_mb(), added_mb=_peak_mb() - clock.peak_before))
 
 
-def measure(contestant: Callable[..., Answer], kind: Callable[..., Problem], *args: int, cap: float) -> Measurement:
+def measure(contestant: Callable[..., Answer], kind: Kind, *args: int, cap: float) -> Measurement:
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sender, contestant, kind, args))

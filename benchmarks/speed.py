@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import shutil
 import statistics
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contestants as run
+from benchmarks.applications import Application, Pooling, PowerFlow, Radiator
 from benchmarks.measure import Measurement, measure, use_one_core
 from benchmarks.problems import Circles, Nmpc, Qcqp
 from benchmarks.tables import print_table
@@ -116,6 +118,37 @@ def nmpc_loop(s: Settings) -> None:
     race(f"Bilinear NMPC, horizon {horizon}, {run.LOOP_STEPS} steps in closed loop. Target: 1.", ours, peers)
 
 
+def beside_ipopt(title: str, kind: type[Application], size: int, s: Settings) -> None:
+    ours, peers = measure(run.dcscp_by_name, kind, size, cap=s.cap(60)), {}
+    if shutil.which("ipopt"):
+        peers["ipopt executable"] = measure(run.ipopt_executable, kind, size, cap=s.cap(90))
+    race(title + " There is no ipopt on the PATH to compare with." * (not peers), ours, peers)
+
+
+def power_flow(s: Settings) -> None:
+    side = s.size(30, 3)
+    beside_ipopt(f"AC optimal power flow, {side**2} buses. Target: 0.8.", PowerFlow, side, s)
+
+
+def simulation(s: Settings) -> None:
+    side = s.size(100, 4)
+    beside_ipopt(f"A radiating sheet, {side**2:,} equations. Target: 0.8.", Radiator, side, s)
+
+
+def simulation_scaling(s: Settings) -> None:
+    sides = s.size(100, 4), s.size(317, 13)
+    runs = [measure(run.dcscp_by_name, Radiator, side, cap=s.cap(120)) for side in sides]
+    print("The sheet at ten times the size. Target: at most 13 times the time, in under 2 GB.\n")
+    rows = [[side**2, *cells(m), f"{m.peak_mb:.0f}"] for side, m in zip(sides, runs)]
+    rows.append(["ratio", "", "", "", ratio(*runs[::-1]), ""])
+    print_table(["Variables", "Status", "Objective", "Violation", "Seconds", "Peak MB"], rows)
+
+
+def pooling(s: Settings) -> None:
+    pools = s.size(14, 3)
+    beside_ipopt(f"Pooling, {pools} pools and {pools**3:,} products of variables. Target: 3.", Pooling, pools, s)
+
+
 def grades(runs: list[Measurement], best: list[float]) -> list[str]:
     """How many runs reach the best value found, and how many end feasible."""
     feasible = [m.answer.violation <= FEASIBLE for m in runs]
@@ -152,6 +185,10 @@ CASES: dict[str, Callable[[Settings], None]] = {
     "circles-500": circles_500,
     "nmpc-scaling": nmpc_scaling,
     "nmpc-loop": nmpc_loop,
+    "power-flow": power_flow,
+    "simulation": simulation,
+    "simulation-scaling": simulation_scaling,
+    "pooling": pooling,
     "small": small,
     "import": import_time,
 }

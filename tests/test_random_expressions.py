@@ -12,6 +12,7 @@ from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method.inner_model import inner_model
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.stepper import Stepper
+from pyomo_dcscp.problem.rewriting import Rewriting
 
 BOUNDS = [(0.3, 2.0), (-1.5, 1.0), (0.5, 3.0)]
 LOWER, UPPER = np.array(BOUNDS).T
@@ -102,7 +103,7 @@ def test_an_exact_split_touches_the_function_and_lies_above_it():
     for seed in range(200):
         m, rng = random_model(seed)
         m.row = pyo.Constraint(expr=(-100, m.term, 100))
-        prepared = Prepared(read_model(m).problem, scaled=False)
+        prepared = Prepared(read_model(m).problem, Rewriting.PRINTED)
         if prepared.split.fallback is not None or prepared.problem.helpers or prepared.is_two_sided[1]:
             continue
         exact += 1

@@ -15,6 +15,7 @@ QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
 
 _Status = highspy.HighsModelStatus
 _Basis = highspy.HighsBasisStatus
+_BAD_BASIS = _Status.kNotset, _Status.kSolveError, _Status.kUnknown  # as when the old one is singular here
 
 
 class Highs:
@@ -43,7 +44,9 @@ class Highs:
         self._run(clock, interruptible=is_large)
         status = highs.getModelStatus()
         if status != _Status.kOptimal:
-            self._last = None
+            was_warm, self._last = self._last is not None, None
+            if was_warm and status in _BAD_BASIS:
+                return self.solve(subproblem, clock, accuracy)
             if status == _Status.kInfeasible:
                 return Solution(Verdict.INFEASIBLE)
             is_unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and subproblem.is_linear

@@ -12,6 +12,7 @@ from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
 from pyomo_dcscp.problem.tape import Evaluation
 
 MAX_ITERATIONS = 300
+WIDENING = 0.1  # of the accuracy, by which equalities are widened when they leave no degree of freedom
 DIVERGED = 1e12  # a scaled step this long means that the subproblem is unbounded
 
 
@@ -20,6 +21,9 @@ class Ipopt:
 
     def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
         program: newton.Program = _Convex(subproblem)
+        if newton.degrees_of_freedom(program.lower, program.upper, program.row_lower, program.row_upper) <= 0:
+            margin = WIDENING * accuracy * (program.row_lower == program.row_upper)
+            program.row_lower, program.row_upper = program.row_lower - margin, program.row_upper + margin
         if len(subproblem.cones.heads):
             program = WithCones(program, subproblem.cones, subproblem.origin, subproblem.scale)
         options: dict[str, Any] = {

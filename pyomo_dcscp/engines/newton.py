@@ -14,6 +14,9 @@ SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
 
+# With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
+REDUNDANT = {"mumps_pivtol": 1e-12}
+
 _ALWAYS = {
     "print_level": 0,
     "sb": "yes",
@@ -73,6 +76,14 @@ def run_ipopt(
     multipliers = np.concatenate([[1.0], info["mult_g"]])
     x = np.clip(x, program.lower, program.upper)
     return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
+
+
+def degrees_of_freedom(lower: Array, upper: Array, row_lower: Array, row_upper: Array) -> int:
+    """Ipopt refuses a program with fewer than none, and ignores the objective of one with none.
+
+    That count is wrong where rows are redundant, so callers widen the equalities of such a program into ranges.
+    """
+    return int((lower < upper).sum() - (row_lower == row_upper).sum())
 
 
 class _Progress:
@@ -138,7 +149,9 @@ class _Callbacks:
             self.raised, entries = error, np.zeros(len(self.program.hessian_positions[0]))
         return _finite(entries)
 
-    def intermediate(self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any) -> bool:
+    def intermediate(
+        self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any
+    ) -> bool:
         if (x := self._iterate) is not None and self._values.holds(x):
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)

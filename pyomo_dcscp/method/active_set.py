@@ -10,12 +10,13 @@ from scipy.sparse.linalg import splu
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.stationarity import Stationary
-from pyomo_dcscp.problem.arrays import Array, add_up
+from pyomo_dcscp.problem.arrays import Array, add_up, largest
 from pyomo_dcscp.problem.fill import factorization_work
 
 DENSE = 150  # up to this order, dense algebra is the faster
 REGULARISATION = 1e-12  # lets the active rows be redundant
-CORRECTIONS = 6  # chord steps back onto the active rows
+ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
+CORRECTIONS = 12  # chord steps back onto the active rows
 MOST_WORK = 2e9  # multiplications that a factorization may take
 FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
 
@@ -29,20 +30,29 @@ class ActiveSet:
         x, values, reach, sizes = point.x, point.here.values, point.reach, point.sizes
         force = found.gradient * reach / sizes[0]
         room = np.where(force > 0, x - limits.lower, limits.upper - x) / reach
-        is_held = (limits.lower == limits.upper) | _binds(force, room)
+        is_held = _binds(force, room) | (limits.lower == limits.upper)
         cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
         is_held[cones.heads] = True
         is_held[cones.members[x[cones.heads][cones.owner] <= tuning.APEX]] = True
+        row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
+        is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
+
+        # A row that has a slope only in held variables shares their force in any proportion. It is given all of it.
+        gradients = point.prepared.problem.tape.gradients
+        slopes = point.here.jacobian * reach[gradients.columns]
+        is_redundant = is_active & (
+            largest(gradients.rows, slopes * ~is_held[gradients.columns], len(y)) <= 1e-9 * sizes
+        )
+        is_redundant &= add_up(gradients.rows, ~is_held[gradients.columns], len(y)) > 0
+        is_held[gradients.columns[is_redundant[gradients.rows]]] = False
+        is_held |= limits.lower == limits.upper
+
         self.free = np.flatnonzero(~is_held)
         gaps = ((end - x) / reach for end in (limits.lower, limits.upper))
         self.inward = np.subtract(*(np.abs(gap) <= FIRM for gap in gaps), dtype=float)[self.free]
-
-        row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
-        is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
         self._column = np.full(len(x), -1)
         self._column[self.free] = np.arange(len(self.free))
-        gradients = point.prepared.problem.tape.gradients
-        slopes = point.here.jacobian * reach[gradients.columns] * ~is_held[gradients.columns]
+        slopes = slopes * ~is_held[gradients.columns]
         self._lengths = np.sqrt(add_up(gradients.rows, slopes**2, len(y)))
         self._rows = np.flatnonzero(is_active & (self._lengths > 1e-9 * sizes))
         place = np.full(len(y), -1)
@@ -92,12 +102,13 @@ class ActiveSet:
                 return None
             drift = ((point.here.values - origin.here.values) / self._lengths)[self._rows]
             worst = np.abs(drift).max(initial=0.0)
-            if point.fine_violation <= tolerance and worst <= tolerance:
-                return point if point.is_defined else None
-            if not 0 < worst < last / 2:
+            if not ROUNDING < worst < last / 2:
                 break
             direction, x, last = self._solve(np.append(0 * direction, -drift))[: len(self.free)], point.x.copy(), worst
-        return point if point.fine_violation <= tolerance and point.is_defined else None
+        # A gain that comes of using up the tolerance is none.
+        allowed = np.maximum(origin.excess, 0.0) + SLIP * np.repeat(origin.sizes, 2)
+        keeps_rows = (point.excess <= allowed)[: 2 * len(origin.prepared.original.forms)].all()
+        return point if keeps_rows and point.fine_violation <= tolerance and point.is_defined else None
 
     @cached_property
     def _solve(self) -> Any:

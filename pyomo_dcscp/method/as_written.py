@@ -20,7 +20,9 @@ def solve_as_written(run: Run, start: Point) -> Stationary | None:
     limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
     program = RowProgram(original.tape, rows, limits)
     options = {"constr_viol_tol": run.settings.feasibility_tolerance / 10}
-    answer = newton.run_ipopt(program, np.nan_to_num(original.start), options, run.clock, patience=tuning.PLAIN.patience)
+    answer = newton.run_ipopt(
+        program, np.nan_to_num(original.start), options, run.clock, patience=tuning.PLAIN.patience
+    )
     run.check_clock()
     own = slice(prepared.own)
     point = Point(prepared, np.clip(answer.x, prepared.problem.lower[own], prepared.problem.upper[own]))

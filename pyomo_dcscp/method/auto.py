@@ -66,14 +66,17 @@ def _tries(run: Run, start: Point) -> Tries:
     if centre is not None and obstacle and len(prepared.problem.forms) == 1:
         run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
         yield descend_within_bounds(run, centre)
-    elif centre is not None and obstacle and budget.suits_linear_steps(prepared):
-        run.remark(f"route: linear steps, since the model is quadratic and {obstacle}")
+    elif centre is not None and obstacle:
+        run.remark(f"route: linear steps, since {obstacle}")
         yield _by_linear_steps(run, start, centre)
     elif centre is not None and is_ours and not budget.convex_steps(prepared, first):
         run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
         yield finish(run, start if start.is_defined else centre, tuning.PLAIN)
 
-    run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
+    if is_ours and not budget.convex_steps(prepared, first):
+        run.remark("route: Newton's method from a start inside the bounds, with regularisation")
+    else:
+        run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
     yield attempt(run, x if centre is None else centre.x, first)
 
     if centre is not None and is_ours and not obstacle and budget.suits_linear_steps(prepared):

@@ -12,7 +12,10 @@ def convex_steps(prepared: Prepared, strategy: Strategy) -> int:
         return round(strategy.effort * tuning.LINEAR_STEPS)
     cost = prepared.entries * (1 if problem.is_quadratic else tuning.GENERAL_COST)
     affordable = tuning.CONVEX_ALLOWANCE // cost
-    if problem.choices or not affordable and _may_be_screened(prepared) and screening.is_crowded(prepared, prepared.linear_sides):  # Newton's method cannot cross a kink
+    if affordable < tuning.FEWEST_CONVEX_STEPS:
+        affordable = 0
+    # Newton's method cannot cross a kink, and crawls from afar when most rows are redundant.
+    if problem.choices or (not affordable and (_is_overdetermined(prepared) or _leaves_out_most_rows(prepared))):
         affordable = tuning.QUADRATIC_STEPS
     return affordable and min(usual_steps(prepared, strategy), max(affordable, round(strategy.effort * affordable)))
 
@@ -25,12 +28,12 @@ def usual_steps(prepared: Prepared, strategy: Strategy) -> int:
 def obstacle_to_newton(prepared: Prepared) -> str:
     """Why Newton's method would be slow on a model with no helper variables; empty if there is no such reason."""
     problem = prepared.problem
-    if prepared.entries <= tuning.ALWAYS_SPLIT or problem.helpers:
+    if prepared.entries <= tuning.ALWAYS_SPLIT or problem.helpers or problem.pairs:
         return ""
     if len(problem.forms) > 1 and not suits_linear_steps(prepared):
         return ""
-    if (problem.row_lower == problem.row_upper).sum() > (problem.lower < problem.upper).sum():
-        return "it has more equalities than variables"
+    if _is_overdetermined(prepared):
+        return "there are more equalities than variables"
     if prepared.newton_work > max(tuning.DEAR_WORK, tuning.DEAR_FILL * prepared.entries):
         return "Newton's matrix would fill in"
     return ""
@@ -45,7 +48,12 @@ def suits_linear_steps(prepared: Prepared) -> bool:
     return bool(is_bounded[hessians.rows].all() and is_bounded[hessians.columns].all())
 
 
-def _may_be_screened(prepared: Prepared) -> bool:
-    """Known without the split."""
+def _leaves_out_most_rows(prepared: Prepared) -> bool:
+    """As in a packing, where a step costs far less than the count of entries says. The first test needs no split."""
+    inequalities = prepared.problem.row_lower < prepared.problem.row_upper
+    return screening.is_crowded(prepared, inequalities) and screening.is_crowded(prepared, prepared.linear_sides)
+
+
+def _is_overdetermined(prepared: Prepared) -> bool:
     problem = prepared.problem
-    return screening.is_crowded(prepared, problem.row_lower < problem.row_upper)
+    return bool((problem.row_lower == problem.row_upper).sum() > (problem.lower < problem.upper).sum())

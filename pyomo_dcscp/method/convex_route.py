@@ -38,4 +38,4 @@ def _needs_ranges(prepared: Prepared) -> bool:
     """A quadratic is convex everywhere or nowhere, unless the ranges pin some of its variables."""
     problem = prepared.problem
     pins_more = (prepared.lower == prepared.upper).sum() > (problem.lower == problem.upper).sum()
-    return bool(pins_more or len(prepared.split.kept_sides) or problem.tags)
+    return bool(pins_more or not problem.is_quadratic or problem.tags)

@@ -78,6 +78,8 @@ def _pace(run: Run, strategy: Strategy) -> Pace:
     if not run.settings.polish:
         return Pace(run.settings.max_iterations + 1, 1e-4 * tolerance, 1e-9, 0.0)
     steps = budget.convex_steps(prepared, strategy)
+    if not steps and not run.settings.steers_convex_steps:
+        return Pace(0, 0.0, 0.0, 0.0)
     if prepared.has_linear_steps:
         return Pace(steps, 1e-2 * tolerance, tuning.DEPTH, 0.0)
     if run.settings.steers_convex_steps:

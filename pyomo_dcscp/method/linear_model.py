@@ -25,7 +25,9 @@ class LinearModel:
         slopes = point.here.jacobian[places] * prepared.scale[columns] / sizes[rows][owner]
 
         is_soft = penalty[rows] < np.inf
-        above, below = (np.flatnonzero(is_soft & np.isfinite(end[rows])) for end in (limits.row_upper, limits.row_lower))
+        above, below = (
+            np.flatnonzero(is_soft & np.isfinite(end[rows])) for end in (limits.row_upper, limits.row_lower)
+        )
         self._soft = soft = np.append(above, below)
         slacks, signs = problem.n + np.arange(len(soft)), np.append(-np.ones(len(above)), np.ones(len(below)))
         entries = (owner, columns, slopes), (soft, slacks, signs), (0 * soft, slacks, penalty[rows[soft]])

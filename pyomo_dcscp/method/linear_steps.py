@@ -35,7 +35,7 @@ class LinearSteps:
         self._is_curved[hessians.rows] = self._is_curved[hessians.columns] = True
         self._is_soft = np.array([row > 0 and not form.is_affine for row, form in enumerate(prepared.problem.forms)])
         self._penalty = np.where(self._is_soft, tuning.LINEAR_PENALTY, np.inf)
-        self._engines, self._restorer = Engines("auto", run.clock), Engines("auto", run.clock)
+        self._engines = Engines("auto", run.clock)
 
     def descend(self) -> Stationary | None:
         """Step until little is left to gain. The run keeps the best feasible point that is met on the way."""
@@ -55,14 +55,17 @@ class LinearSteps:
             if not number or gain > 0:
                 self.point = new
                 run.record(point, new, float(self._penalty[self._is_soft].max(initial=0.0)), self._engines.last_name)
-            if number:
-                radius = radius / 2 if gain < POOR * predicted else min(2 * radius, 1.0) if gain > GOOD * predicted else radius
+            if number and gain < POOR * predicted:
+                radius /= 2
+            elif number and gain > GOOD * predicted:
+                radius = min(2 * radius, 1.0)
 
             in_use = model.slacks(solution) > ACCURACY
             size = max(abs(point.objective) / self._sizes[0], tuning.SIZE_FLOOR)
             if number and predicted <= tuning.LINEAR_PROGRESS * size and not in_use.any():
-                self._restore()
-                return None if run.best is None else run.confirm(run.best, model.multipliers(solution))
+                if run.is_feasible(self.point):
+                    return run.confirm(self.point, model.multipliers(solution))
+                radius = min(radius, _length(point, new, self._is_curved)) / 4  # the violation goes as its square
             if number % tuning.RESTORE_EVERY == 1:
                 self._restore()
             self._penalty[in_use] = np.minimum(tuning.LINEAR_GROWTH * self._penalty[in_use], tuning.PENALTY_RANGE)
@@ -83,26 +86,44 @@ class LinearSteps:
 
     def _restore(self) -> None:
         """With one factor of every product held, the rows are linear, so one LP gives a point that meets them."""
-        run, point, limits = self._run, self.point, self._limits
-        if run.is_feasible(point):
+        point = self.point
+        if self._run.is_feasible(point):
             return
         for held in self._covers:
-            lower, upper = np.where(held, point.x, limits.lower), np.where(held, point.x, limits.upper)
-            no_slack = np.full(len(self._sizes), np.inf)
-            model = LinearModel(point, limits._replace(lower=lower, upper=upper), self._sizes, no_slack)
-            solution = self._restorer.solve(model.subproblem, tuning.FINE)
-            run.check_clock()
-            if solution.verdict is Verdict.SOLVED and (new := model.landing(solution)).is_defined:
-                run.consider(new)
+            point = self._best_with(held, point) or point
+
+    def _best_with(self, held: Array, point: Point) -> Point | None:
+        run, limits = self._run, self._limits
+        lower, upper = np.where(held, point.x, limits.lower), np.where(held, point.x, limits.upper)
+        # From zero flow, as it were, the right-hand sides are exact. From the point they carry its rounding.
+        origin = Point(run.prepared, np.clip(0.0, lower, upper))
+        limits, no_slack = limits._replace(lower=lower, upper=upper), np.full(len(self._sizes), np.inf)
+        model = LinearModel(origin if origin.is_defined else point, limits, self._sizes, no_slack)
+        solution = Engines("auto", run.clock).solve(model.subproblem, ACCURACY)
+        run.check_clock()
+        if solution.verdict is not Verdict.SOLVED or not (new := model.landing(solution)).is_defined:
+            return None
+        run.consider(new)
+        return new
 
     @cached_property
     def _covers(self) -> list[Array]:
-        """Masks of variables that hold a factor of every product: the smaller side of each block, then the larger."""
+        """Masks of variables that hold a factor of every product: one side of each block, then the other.
+
+        The side with the narrower ranges comes first. It tends to be shares or qualities, at which some flow fits.
+        """
         hessians, n = self._run.prepared.problem.tape.hessians, len(self._is_curved)
         i, j = hessians.rows, hessians.columns
-        _, side = connected_components(sparse.coo_array((np.ones(2 * len(i)), (np.append(i, j), n + np.append(j, i))), shape=(2 * n, 2 * n)), directed=False)
+        edges = np.append(i, j), n + np.append(j, i)
+        doubled = sparse.coo_array((np.ones(2 * len(i)), edges), shape=(2 * n, 2 * n))
+        _, side = connected_components(doubled, directed=False)
         # In this doubled graph, the two sides of a bipartite block are two components, and any other block is one.
         own, other = side[:n], side[n:]
         count = add_up(own, self._is_curved, 2 * n)
-        is_smaller = (count[own] < count[other]) | ((count[own] == count[other]) & (own <= other))
+        width = add_up(own, self._is_curved * np.log(self._run.prepared.scale), 2 * n) / np.maximum(count, 1)
+        is_smaller = (width[own] < width[other]) | ((width[own] == width[other]) & (own <= other))
         return [self._is_curved & is_smaller, self._is_curved & (~is_smaller | (own == other))]
+
+
+def _length(before: Point, after: Point, counted: Array) -> float:
+    return float((np.abs(after.x - before.x) / before.reach)[counted].max(initial=0.0))

@@ -32,7 +32,7 @@ def leave_saddles(run: Run, found: Stationary) -> Stationary:
         if not run.settings.polish or (lower := _lower_point(run, found)) is None:
             break
         run.record(found.point, lower, 0.0, "curvature")
-        better = finish(run, lower, tuning.CLOSE)
+        better = finish(run, lower, tuning.FROM_SADDLE)
         if better is None or better.point.objective >= found.point.objective:
             better = finish(run, lower, tuning.CLOSEST)
         if better is None or better.point.objective >= found.point.objective:

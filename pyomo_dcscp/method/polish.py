@@ -68,9 +68,9 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         tape = Tape(problem.graph, forms, problem.n, rows=rows.tolist())
     row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
     is_equality = row_lower == row_upper
-    freedom = (limits.lower < limits.upper).sum() - is_equality.sum()
+    freedom = newton.degrees_of_freedom(limits.lower, limits.upper, row_lower, row_upper)
+    options = _options(point, how, feasibility) | (newton.REDUNDANT if freedom < 0 else {})
     if freedom < 0 or (freedom == 0 and not how.is_square):
-        # Ipopt refuses more equalities than variables, and ignores the objective when there are as many.
         margin = 1e-3 * feasibility * is_equality * np.minimum(problem.fine_units[2 * rows], 1.0)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: newton.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
@@ -83,7 +83,7 @@ def _run(point: Point, limits: Limits, rows: Array, how: Polishing, feasibility:
         program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n))
     scaling = np.append(of_rows[rows], np.ones(len(problem.cones.heads))), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    return newton.run_ipopt(program, start, _options(point, how, feasibility), clock, scaling, how.patience)
+    return newton.run_ipopt(program, start, options, clock, scaling, how.patience)
 
 
 def _weights(point: Point, rescaled: bool) -> tuple[Array, Array]:

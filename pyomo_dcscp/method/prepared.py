@@ -111,7 +111,7 @@ class Prepared:
     @cached_property
     def is_convex(self) -> bool:
         """Proven so. One look at the Hessian spares most large models their split."""
-        if self.entries > tuning.ALWAYS_SPLIT and self.sampled.refutes_convexity:
+        if (self.is_system or self.entries > tuning.ALWAYS_SPLIT) and self.sampled.refutes_convexity:
             return False
         return bool(self.convex[self.wanted].all())
 

@@ -5,6 +5,7 @@ from pyomo_dcscp.method.strategy import Goal, Polishing, Strategy
 # The budget of 'auto', in entries of a step's matrix and in multiplications.
 ALWAYS_SPLIT = 3000  # entries; a smaller model is split at once, which costs less than asking whether it need be
 CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; each costs about as much as a whole Newton solve
+FEWEST_CONVEX_STEPS = 2  # one step, at the first small penalty, ends far from feasible and only hinders
 GENERAL_COST = 3  # how much dearer an entry is when the subproblem is not quadratic
 DEAR_WORK, DEAR_FILL = 2e7, 2000  # a Newton step is dear past this many multiplications, and this many for each entry
 HOPELESS_WORK = 1e11  # and is counted no further than this
@@ -55,6 +56,7 @@ CLOSE, CLOSEST = Polishing(NEAR, branched=True), Polishing(1e-7, branched=True, 
 RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True)  # as Ipopt runs by itself
+FROM_SADDLE = Polishing(NEAR, branched=True, steps=3000, patience=100)  # the way down may be long
 EXACT_START = Polishing(1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, push=1e-30)
 APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
 DIVERGED = 1e13
@@ -64,11 +66,11 @@ KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
 # Linear steps. A small first penalty lets the objective choose the basin, and a large one makes the steps creep.
-LINEAR_PENALTY, LINEAR_GROWTH = 0.01, 1.5
+LINEAR_PENALTY, LINEAR_GROWTH = 0.01, 3.0
 LINEAR_RADIUS = 0.5  # of the first trust region, in scales
 MOST_LINEAR_STEPS = 200
 LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
-RESTORE_EVERY = 10  # steps, after which a feasible point is sought beside the iterate
+RESTORE_EVERY = 5  # steps, after which a feasible point is sought beside the iterate
 
 # Stationarity.
 STATIONARITY = 1e-4  # the relative first-order gain that may be left

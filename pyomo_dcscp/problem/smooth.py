@@ -89,8 +89,10 @@ class SmoothProblem(Problem):
     @cached_property
     def is_quadratic(self) -> bool:
         """No function but the squares of linear forms."""
-        stages = self.tape.layout.stages
-        return all(group.kind == "square" for group in stages[0].groups) and not any(s.groups for s in stages[1:])
+        layout = self.tape.layout
+        first, *later = layout.stages
+        is_flat = not any(stage.groups for stage in later) and (layout.quadratic.form >= layout.outputs.start).all()
+        return bool(is_flat) and all(group.kind == "square" for group in first.groups)
 
     @cached_property
     def choices(self) -> list[Array]:

@@ -15,7 +15,7 @@ from pyomo_dcscp.problem.tightening import tighten_by_linear_rows
 
 
 def unsquare_cones(problem: SmoothProblem, original: Problem) -> None:
-    graph, rows = problem.graph, []
+    graph, rows = problem.graph, list[tuple[Form, float, float, Role, int]]()
     boxes = lambda: (original.lower, original.upper), cache(lambda: tighten_by_linear_rows(original))
 
     def sign_of(affine: Form) -> float:

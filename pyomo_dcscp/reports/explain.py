@@ -28,6 +28,7 @@ NOTES = {
     "trusted": "The rules cannot prove its tag convex, and sampling found no fault, so the tag is trusted.",
     "outdated": "It was rewritten after it got its tag, so the automatic split is used.",
     "substituted": "It defines a variable of the objective, so it is moved into the objective.",
+    "cone": "It is a second-order cone written as squares, and is imposed as that cone.",
 }
 
 
@@ -76,6 +77,9 @@ class _Rows:
         self._curvatures = Curvatures(problem.graph, Ranges(problem.tape.layout, *box), *box)
         self._formulas = Formulas(problem.graph, lambda i: reading.variables[i].name)
         self._substituted = {substitution.row for substitution in smooth.substitutions}
+        self._lifted = {row for row, form in enumerate(smooth.forms) if max(form.linear, default=0) >= problem.n}
+        self._lifted |= {smooth.sources[tie] for helper in smooth.helpers for tie in helper.ties}
+        self._cones = {cone.row for cone in smooth.squared_cones}
         self._rules = list(prepared.split.rules[: len(problem.forms)])
         for source, rule in list(zip(smooth.sources, prepared.split.rules))[len(problem.forms) :]:
             self._rules[source] |= rule & ~Rule.TAG.value
@@ -84,13 +88,14 @@ class _Rows:
         """The row's kind, its rules, and the keys of its notes."""
         form, rules = self._problem.forms[row], self._rules[0 if row in self._substituted else row]
         names = [name for rule, name in RULE_NAMES.items() if rules & rule.value]
-        if self._prepared.problem.helpers and any(self._problem.graph.nodes[k].has_kink for k in form.atoms):
+        if row in self._lifted and any(self._problem.graph.nodes[k].has_kink for k in form.atoms):
             names.append("pieces")
         facts = {
             "fallback": rules & Rule.FALLBACK.value,
             "trusted": rules & Rule.TRUSTED.value,
             "outdated": row in self._reading.outdated,
             "substituted": row in self._substituted,
+            "cone": row in self._cones,
         }
         rule = ", ".join(names) or ("-" if form.is_affine else "composition")
         return self._kind(row), rule, tuple(note for note, holds in facts.items() if holds)
@@ -100,6 +105,8 @@ class _Rows:
         sides, form = slice(2 * row, 2 * row + 2), problem.forms[row]
         if form.is_affine and row not in problem.tags:
             return "linear"
+        if row in self._cones:
+            return "convex"
         if row not in self._substituted and prepared.convex[sides][prepared.wanted[sides]].all():
             return "convex"
         if np.isfinite(problem.bounds[sides]).all():

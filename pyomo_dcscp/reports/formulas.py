@@ -7,6 +7,11 @@ from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph
 
 MOST_TERMS, MOST_DEPTH, MOST_CHARACTERS = 8, 5, 160
+OF_SIZE = {
+    "abs_power": "abs({a})**{p:g}",
+    "signed_power": "({a})*abs({a})**{q:g}",
+    "positive_power": "max(0, {a})**{p:g}",
+}
 
 
 class Formulas:
@@ -46,6 +51,8 @@ class Formulas:
             return "*".join(self.grouped(arg, depth) for arg in node.args)
         if node.kind == "xlogx":
             return f"{self.grouped(first, depth)}*log({self.of(first, depth)})"
+        if node.kind in OF_SIZE:
+            return OF_SIZE[node.kind].format(a=self.of(first, depth), p=node.parameter, q=node.parameter - 1)
         if node.kind == "square" or (node.kind == "power" and node.parameter != 0.5):
             return f"{self.grouped(first, depth)}**{node.parameter or 2:g}"
         if node.kind == "max" and len(node.args) == 2 and first.plus(node.args[1]).key() == Form().key():
