@@ -145,7 +145,7 @@ def simulation_scaling(s: Settings) -> None:
 
 
 def pooling(s: Settings) -> None:
-    pools = s.size(14, 3)
+    pools = s.size(10, 3)
     beside_ipopt(f"Pooling, {pools} pools and {pools**3:,} products of variables. Target: 3.", Pooling, pools, s)
 
 

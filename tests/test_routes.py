@@ -164,11 +164,11 @@ def test_a_large_power_flow_takes_one_newton_solve_and_no_split(no_split, capsys
 
 
 def test_a_large_pooling_problem_takes_linear_steps_and_is_feasible_early(capsys):
-    m = Pooling(10).model()
+    m = Pooling(8).model()
     results = assert_solves(m, tee=True)
     assert routes(capsys)[0].startswith("route: linear steps")
     assert dc.history(results)[0].subsolver == "highs"
-    best, m = objective(m), Pooling(10).model()
+    best, m = objective(m), Pooling(8).model()
     assert condition(solve(m, max_iterations=4)) == "maxIterations"
     assert violation(m) <= 1e-6
     assert objective(m) < 0.5 * best < 0

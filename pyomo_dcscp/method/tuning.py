@@ -7,7 +7,7 @@ ALWAYS_SPLIT = 3000  # entries; a smaller model is split at once, which costs le
 CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; each costs about as much as a whole Newton solve
 FEWEST_CONVEX_STEPS = 2  # one step, at the first small penalty, ends far from feasible and only hinders
 GENERAL_COST = 3  # how much dearer an entry is when the subproblem is not quadratic
-DEAR_WORK, DEAR_FILL = 2e7, 2000  # a Newton step is dear past this many multiplications, and this many for each entry
+DEAR_WORK, DEAR_FILL = 1e7, 1500  # a Newton step is dear past this many multiplications, and this many for each entry
 HOPELESS_WORK = 1e11  # and is counted no further than this
 
 # Scales and starts.
