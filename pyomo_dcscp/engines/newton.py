@@ -13,6 +13,7 @@ from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
+PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
 REDUNDANT = {"mumps_pivtol": 1e-12}
@@ -97,7 +98,8 @@ class _Progress:
 
     @property
     def has_stalled(self) -> bool:
-        return self._idle >= self._patience
+        is_impatient = self.best is not None and self._patience < math.inf
+        return self._idle >= (min(self._patience, PATIENCE_WHEN_FEASIBLE) if is_impatient else self._patience)
 
     def note(self, x: Array, objective: float, violation: float, barrier: float) -> None:
         if violation <= self._tolerance and objective < self._best_objective:

@@ -10,7 +10,12 @@ def convex_steps(prepared: Prepared, strategy: Strategy) -> int:
     problem = prepared.problem
     if prepared.has_linear_steps:
         return round(strategy.effort * tuning.LINEAR_STEPS)
-    cost = prepared.entries * (1 if problem.is_quadratic else tuning.GENERAL_COST)
+    cost = prepared.entries
+    if not problem.is_quadratic:
+        is_curved = [not form.is_affine for form in problem.forms]
+        cost += tuning.GENERAL_COST * int(
+            problem.tape.gradients.row_count[is_curved].sum() + len(problem.tape.hessians.rows)
+        )
     affordable = tuning.CONVEX_ALLOWANCE // cost
     if affordable < tuning.FEWEST_CONVEX_STEPS:
         affordable = 0
@@ -34,7 +39,7 @@ def obstacle_to_newton(prepared: Prepared) -> str:
         return ""
     if _is_overdetermined(prepared):
         return "there are more equalities than variables"
-    if prepared.newton_work > max(tuning.DEAR_WORK, tuning.DEAR_FILL * prepared.entries):
+    if prepared.fills_in:
         return "Newton's matrix would fill in"
     return ""
 

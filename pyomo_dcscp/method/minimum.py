@@ -1,6 +1,7 @@
 """From a stationary point to a local minimum."""
 
-from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method import budget, tuning
+from pyomo_dcscp.method.bounded_descent import descend_within_bounds
 from pyomo_dcscp.method.finish import cross_kinks, finish
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Run
@@ -32,13 +33,18 @@ def leave_saddles(run: Run, found: Stationary) -> Stationary:
         if not run.settings.polish or (lower := _lower_point(run, found)) is None:
             break
         run.record(found.point, lower, 0.0, "curvature")
-        better = finish(run, lower, tuning.FROM_SADDLE)
-        if better is None or better.point.objective >= found.point.objective:
-            better = finish(run, lower, tuning.CLOSEST)
+        better = _descend_from(run, lower, found.point.objective)
         if better is None or better.point.objective >= found.point.objective:
             break
         found = better
     return found
+
+
+def _descend_from(run: Run, point: Point, to_beat: float) -> Stationary | None:
+    if len(run.prepared.problem.forms) == 1 and budget.obstacle_to_newton(run.prepared):
+        return descend_within_bounds(run, point)
+    found = finish(run, point, tuning.FROM_SADDLE)
+    return found if found and found.point.objective < to_beat else finish(run, point, tuning.CLOSEST)
 
 
 def _lower_point(run: Run, found: Stationary) -> Point | None:

@@ -87,13 +87,14 @@ class Prepared:
         return self.problem.n + len(self.problem.forms) + len(tape.gradients.rows) + len(tape.hessians.rows)
 
     @cached_property
-    def newton_work(self) -> float:
-        """The multiplications in one Newton step."""
+    def fills_in(self) -> bool:
+        """Whether the factorization in a Newton step costs far more than the size of its matrix suggests."""
         problem, gradients, hessians = self.problem, self.problem.tape.gradients, self.problem.tape.hessians
         in_rows = gradients.rows > 0
         i = np.append(problem.n + gradients.rows[in_rows], hessians.rows)
         j = np.append(gradients.columns[in_rows], hessians.columns)
-        return factorization_work(problem.n + len(problem.forms), i, j, tuning.HOPELESS_WORK)
+        dear = max(tuning.DEAR_WORK, tuning.DEAR_FILL * self.entries)
+        return factorization_work(problem.n + len(problem.forms), i, j, dear) > dear
 
     @cached_property
     def sampled(self) -> SampledCurvature:

@@ -6,9 +6,8 @@ from pyomo_dcscp.method.strategy import Goal, Polishing, Strategy
 ALWAYS_SPLIT = 3000  # entries; a smaller model is split at once, which costs less than asking whether it need be
 CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; each costs about as much as a whole Newton solve
 FEWEST_CONVEX_STEPS = 2  # one step, at the first small penalty, ends far from feasible and only hinders
-GENERAL_COST = 3  # how much dearer an entry is when the subproblem is not quadratic
+GENERAL_COST = 3  # what an entry of a curved row costs on top, when the subproblem is not quadratic
 DEAR_WORK, DEAR_FILL = 1e7, 1500  # a Newton step is dear past this many multiplications, and this many for each entry
-HOPELESS_WORK = 1e11  # and is counted no further than this
 
 # Scales and starts.
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
@@ -70,7 +69,7 @@ LINEAR_PENALTY, LINEAR_GROWTH = 0.01, 3.0
 LINEAR_RADIUS = 0.5  # of the first trust region, in scales
 MOST_LINEAR_STEPS = 200
 LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
-RESTORE_EVERY = 5  # steps, after which a feasible point is sought beside the iterate
+RESTORE_EVERY = 3  # steps, after which a feasible point is sought beside the iterate
 
 # Stationarity.
 STATIONARITY = 1e-4  # the relative first-order gain that may be left
