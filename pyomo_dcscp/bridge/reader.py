@@ -15,7 +15,7 @@ from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.refusals import refuse_unsupported
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
 from pyomo_dcscp.bridge.tagging import read_tags, refuse_nonconvex_tags
-from pyomo_dcscp.bridge.variables import box_of, start_of
+from pyomo_dcscp.bridge.variables import box_of, hints_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
 from pyomo_dcscp.problem.arrays import NO_VALUES
 from pyomo_dcscp.problem.forms import Form
@@ -94,6 +94,7 @@ def _read(model: Any, objective: Any) -> Reading:
     row_lower, row_upper = np.array([row[1:] for row in rows], dtype=float).T.copy()
     box, start = box_of(reader), start_of(reader)
     problem = Problem(reader.graph, forms, row_lower, row_upper, *box, start, sense, tags, pairs, written)
+    problem.variable_hints, problem.row_hints = hints_of(model, reader.variables, components)
     refuse_nonconvex_tags(reader, problem, components, sides)
     return Reading(problem, reader.variables, components, outdated)
 

@@ -1,9 +1,11 @@
-"""The bounds and values of the variables that a reader has met."""
+"""The bounds, values and scaling factors of the variables that a reader has met."""
 
 import math
 from numbers import Real
+from typing import Any
 
 import numpy as np
+from pyomo.core import Suffix
 
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.relations import bound
@@ -30,3 +32,17 @@ def start_of(reader: ExpressionReader) -> Array:
     """NaN where a variable has no finite value."""
     start = np.array([var.value if isinstance(var.value, Real) else math.nan for var in reader.variables], dtype=float)
     return np.where(np.isfinite(start), start, math.nan)
+
+
+def hints_of(model: Any, *groups: list[Any]) -> list[Array]:
+    """For each list of components, the sizes that `scaling_factor` Suffixes give them, or 0. An outer block's wins."""
+    factors: dict[int, Any] = {}
+    for suffix in reversed(list(model.component_objects(Suffix, active=True))):
+        if suffix.local_name == "scaling_factor":
+            factors.update((id(component), factor) for component, factor in suffix.items())
+
+    def size(component: Any) -> float:
+        factor = factors.get(id(component))
+        return 1 / abs(float(factor)) if isinstance(factor, Real) and 0 < abs(float(factor)) < math.inf else 0.0
+
+    return [np.array([size(component) for component in group] if factors else []) for group in groups]

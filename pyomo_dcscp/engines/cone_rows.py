@@ -6,18 +6,19 @@ from pyomo_dcscp.engines.newton import Program
 from pyomo_dcscp.problem.arrays import Array
 from pyomo_dcscp.problem.smooth import Cones
 
-APEX = 1e-11  # t stays above this
+APEX = 1e-11  # t stays above this share of its unit
 
 
 class WithCones:
     """A program with one more row for each cone on origin + scale * x."""
 
-    def __init__(self, program: Program, cones: Cones, origin: Array, scale: Array) -> None:
+    def __init__(self, program: Program, cones: Cones, origin: Array, scale: Array, units: Array) -> None:
+        self._apex = APEX * np.minimum(units[cones.heads], 1.0)
         self._program, self._cones, self._origin, self._scale = program, cones, origin, scale
         heads, members, owner = cones
         self._count = count = len(program.row_lower)
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
-        self.lower[heads] = np.maximum(self.lower[heads], (APEX - origin[heads]) / scale[heads])
+        self.lower[heads] = np.maximum(self.lower[heads], (self._apex - origin[heads]) / scale[heads])
         self.upper[heads] = np.maximum(self.upper[heads], self.lower[heads])
         self.row_lower = np.append(program.row_lower, np.full(len(heads), -np.inf))
         self.row_upper = np.append(program.row_upper, np.zeros(len(heads)))
@@ -35,7 +36,7 @@ class WithCones:
     def _parts(self, x: Array) -> tuple[Array, Array, Array]:
         """t, w / t and |w / t|^2."""
         z = self._origin + self._scale * x[: len(self._origin)]
-        t = np.maximum(z[self._cones.heads], APEX / 2)
+        t = np.maximum(z[self._cones.heads], self._apex / 2)
         return t, z[self._cones.members] / t[self._cones.owner], self._cones.dot(z, z) / t**2
 
     def values(self, x: Array) -> Array:

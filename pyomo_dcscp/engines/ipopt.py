@@ -25,7 +25,7 @@ class Ipopt:
             margin = WIDENING * accuracy * (program.row_lower == program.row_upper)
             program.row_lower, program.row_upper = program.row_lower - margin, program.row_upper + margin
         if len(subproblem.cones.heads):
-            program = WithCones(program, subproblem.cones, subproblem.origin, subproblem.scale)
+            program = WithCones(program, subproblem.cones, subproblem.origin, subproblem.scale, subproblem.scale)
         options: dict[str, Any] = {
             "tol": accuracy,
             "constr_viol_tol": min(accuracy, 1e-8),

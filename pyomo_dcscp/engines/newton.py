@@ -11,6 +11,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.problem.arrays import NO_VALUES, Array, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
+ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
@@ -43,6 +44,12 @@ class Program(Protocol):
     def hessian(self, x: Array, multipliers: Array) -> Array: ...
 
 
+class Multipliers(NamedTuple):
+    rows: Array  # with 1 for row 0
+    lower: Array  # of the variables' bounds, at least 0
+    upper: Array
+
+
 class Answer(NamedTuple):
     code: int
     x: Array
@@ -58,6 +65,7 @@ def run_ipopt(
     clock: Clock,
     scaling: tuple[Array, Array] | None = None,
     patience: float = math.inf,
+    warm: Multipliers | None = None,
 ) -> Answer:
     """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run."""
     callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)))
@@ -67,10 +75,12 @@ def run_ipopt(
     if scaling is not None:
         nlp.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
         options["nlp_scaling_method"] = "user-scaling"
+    if warm is not None:
+        options["warm_start_init_point"] = "yes"
     for name, value in options.items():
         nlp.add_option(name, value)
     with np.errstate(all="ignore"):
-        x, info = nlp.solve(start)
+        x, info = nlp.solve(start) if warm is None else nlp.solve(start, warm.rows[1:], warm.lower, warm.upper)
     nlp.close()
     if callbacks.raised is not None:
         raise callbacks.raised

@@ -4,20 +4,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.problem.arrays import Array, add_up, largest
-from pyomo_dcscp.problem.fill import factorization_work
+from pyomo_dcscp.problem.least_norm import saddle_solver, symmetric
 
-DENSE = 150  # up to this order, dense algebra is the faster
-REGULARISATION = 1e-12  # lets the active rows be redundant
 ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
 CORRECTIONS = 12  # chord steps back onto the active rows
-MOST_WORK = 2e9  # multiplications that a factorization may take
 FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
 
 
@@ -33,7 +28,7 @@ class ActiveSet:
         is_held = _binds(force, room) | (limits.lower == limits.upper)
         cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
         is_held[cones.heads] = True
-        is_held[cones.members[x[cones.heads][cones.owner] <= tuning.APEX]] = True
+        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= tuning.APEX]] = True
         row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
         is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
 
@@ -70,7 +65,7 @@ class ActiveSet:
         entries = entries * point.reach[plan.rows] * point.reach[plan.columns]
         i, j = self._column[plan.rows], self._column[plan.columns]
         used = (i >= 0) & (j >= 0)
-        return _symmetric(entries[used], i[used], j[used], size)
+        return symmetric(entries[used], i[used], j[used], size)
 
     @cached_property
     def objective_span(self) -> float:
@@ -108,36 +103,13 @@ class ActiveSet:
         # A gain that comes of using up the tolerance is none.
         allowed = np.maximum(origin.excess, 0.0) + SLIP * np.repeat(origin.sizes, 2)
         keeps_rows = (point.excess <= allowed)[: 2 * len(origin.prepared.original.forms)].all()
-        return point if keeps_rows and point.fine_violation <= tolerance and point.is_defined else None
+        return point if keeps_rows and point.infeasibility <= tolerance and point.is_defined else None
 
     @cached_property
     def _solve(self) -> Any:
-        """Solves with [I J'; J 0]. None if that would cost too much."""
-        count, size = len(self.free), len(self.free) + len(self._rows)
-        values, rows, columns = self._jacobian
-        every = np.arange(size)
-        i, j = np.append(every, count + rows), np.append(every, columns)
-        matrix = _symmetric(np.append(np.where(every < count, 1.0, -REGULARISATION), values), i, j, size)
-        try:
-            if size <= DENSE:
-                return np.linalg.inv(matrix).__matmul__
-            if size**3 / 3 > MOST_WORK and factorization_work(size, i, j, MOST_WORK) > MOST_WORK:
-                return None
-            options = {"SymmetricMode": True}
-            return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
-        except (np.linalg.LinAlgError, RuntimeError):
-            return None
+        return saddle_solver(*self._jacobian, (len(self._rows), len(self.free)))
 
 
 def _binds(force: Array, room: Array) -> Array:
     """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
     return (np.abs(force) > np.maximum(room, 1e-7)) & (room <= FIRM)
-
-
-def _symmetric(values: Array, i: Array, j: Array, size: int) -> Any:
-    """From the entries of one triangle."""
-    off = i != j
-    values, i, j = np.append(values, values[off]), np.append(i, j[off]), np.append(j, i[off])
-    if size <= DENSE:
-        return add_up(i * size + j, values, size * size).reshape(size, size)
-    return sparse.csr_array((values, (i, j)), shape=(size, size))

@@ -12,11 +12,11 @@ from pyomo_dcscp.method.bounded_descent import descend_within_bounds
 from pyomo_dcscp.method.convex_route import solve_convex
 from pyomo_dcscp.method.finish import finish
 from pyomo_dcscp.method.linear_steps import LinearSteps
-from pyomo_dcscp.method.minimum import confirm_start, leave_saddles
+from pyomo_dcscp.method.minimum import confirm_start, local_minimum
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Ended, Run
-from pyomo_dcscp.method.start import central_start, defined_point
+from pyomo_dcscp.method.start import central_start, defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.system import solve_system
 from pyomo_dcscp.method.variations import retries
@@ -33,13 +33,13 @@ def run_auto(run: Run, start: Point) -> Stationary:
         return found
 
     if prepared.is_convex and (found := solve_convex(run)):
-        return found
+        return local_minimum(run, found)
 
     for number, found in enumerate(_tries(run, start)):
         if found:
-            return leave_saddles(run, _no_worse(run, found, given))
+            return local_minimum(run, _no_worse(run, found, given))
         if run.best is not None and (found := from_best(run)):
-            return leave_saddles(run, found)
+            return local_minimum(run, found)
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break
     raise gave_up(run)
@@ -49,7 +49,10 @@ def gave_up(run: Run) -> Ended:
     if run.best is not None:
         return Ended(Status.STALLED, "Try starts='auto', tighter bounds, or other units for very large numbers.")
     if run.closest is None:
-        return Ended(Status.STALLED, "No point was found at which every function is defined. Give a start that is one.")
+        start = Point(run.prepared, given_start(run.prepared))
+        return Ended(
+            Status.STALLED, "No point was found at which every function is defined. Give a start that is one.", start
+        )
     return Ended(Status.LOCALLY_INFEASIBLE, "Try starts='auto' or a better start.")
 
 
@@ -98,14 +101,13 @@ def _by_linear_steps(run: Run, start: Point, centre: Point) -> Stationary | None
 
 def _no_worse(run: Run, found: Stationary, given: Point | None) -> Stationary:
     """An earlier feasible point that is better than the answer leads to a better answer."""
-    assert run.best is not None
-    objective = found.point.objective
-    if run.best.objective < objective - 1e-4 * max(1.0, abs(objective)):
+    objective, size = found.point.objective, found.point.objective_size
+    if run.best is not None and run.best.objective < objective - 1e-4 * size:
         other = from_best(run)
-        if other is None and run.best.objective < objective - tuning.FAR_BETTER * max(1.0, abs(objective)):
+        if other is None and run.best.objective < objective - tuning.FAR_BETTER * size:
             raise gave_up(run)
         found = other if other and other.point.objective < objective else found
-    if given is None or found.point.objective <= given.objective + 1e-9 * max(1.0, abs(given.objective)):
+    if given is None or found.point.objective <= given.objective + 1e-9 * given.objective_size:
         return found
     if kept := run.confirm(given, found.multipliers):
         return kept

@@ -14,7 +14,7 @@ def descend_within_bounds(run: Run, start: Point) -> Stationary | None:
     from scipy.optimize import Bounds, minimize  # slow to import, and seldom needed
 
     prepared, gradients = run.prepared, run.prepared.problem.tape.gradients
-    scale, size = prepared.scale, start.sizes[0]
+    scale, size = prepared.scale.variables, start.sizes[0]
 
     def at(z: Array) -> Point:
         return Point(prepared, np.clip(z * scale, prepared.lower, prepared.upper))

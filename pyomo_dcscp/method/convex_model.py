@@ -57,7 +57,7 @@ class ConvexModel:
         gradients = problem.tape.gradients
         places, rows = spans(gradients.row_start[sides // 2], gradients.row_count[sides // 2])
         columns, slacks = gradients.columns[places], n + np.arange(len(soft))
-        values = point.here.jacobian[places] * prepared.scale[columns] * (weights * factor[sides])[rows]
+        values = point.here.jacobian[places] * prepared.scale.variables[columns] * (weights * factor[sides])[rows]
         entries = [(rows, columns, values), (soft, slacks, -np.ones(len(soft)))]
         entries.append((0 * soft, slacks, self.slack_costs * self.unit))
 
@@ -72,15 +72,25 @@ class ConvexModel:
         if kept is not None:  # they enter whole, so their tangents come out
             there, slopes = kept.tape.at(point.x), kept.tape.gradients
             np.add.at(row_upper, kept.rows, kept.weights * there.values)
-            tangents = there.jacobian * prepared.scale[slopes.columns] * kept.weights[slopes.rows]
+            tangents = there.jacobian * prepared.scale.variables[slopes.columns] * kept.weights[slopes.rows]
             entries.append((kept.rows[slopes.rows], slopes.columns, -tangents))
 
-        lower, upper = ((end - point.x) / prepared.scale for end in self.box)
+        lower, upper = ((end - point.x) / prepared.scale.variables for end in self.box)
         bounds = np.append(lower, np.zeros(len(soft))), np.append(upper, np.full(len(soft), np.inf))
         rows, columns, values = map(np.concatenate, zip(*entries))
         linear = rows, columns, values
         return Subproblem(
-            point.x, prepared.scale, *bounds, row_lower, row_upper, *linear, squares, kept, problem.cones, sides, soft
+            point.x,
+            prepared.scale.variables,
+            *bounds,
+            row_lower,
+            row_upper,
+            *linear,
+            squares,
+            kept,
+            problem.cones,
+            sides,
+            soft,
         )
 
     def _curvature(self, curved: list[tuple[Array, Array]], weights: Array) -> tuple[Squares, Kept | None]:

@@ -5,11 +5,10 @@ import numpy as np
 from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
-from pyomo_dcscp.method.finish import finish
+from pyomo_dcscp.method.finish import finish, seek_divergence
 from pyomo_dcscp.method.omega import project
-from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.run import Ended, Run
+from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.start import defined_point, given_start
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.stepper import Step
@@ -26,11 +25,13 @@ def solve_convex(run: Run) -> Stationary | None:
     run.check_clock()
     if not isinstance(step, Step):
         inside = project(run, point, tuning.FINE)  # raises if the rows contradict each other
-        if step is Verdict.UNBOUNDED and prepared.has_linear_steps and run.is_feasible(inside):
-            raise Ended(Status.UNBOUNDED)
+        if step is Verdict.UNBOUNDED:
+            seek_divergence(run, inside)
         return None
     run.record(point, step.point, 0.0)
     found = run.confirm(step.point, step.multipliers)
+    if found is None and not run.is_feasible(step.point):
+        project(run, step.point, tuning.FINE)  # the rows may contradict each other by less than the engine can see
     return found or (finish(run, step.point, tuning.CLOSE) if run.settings.polish else None)
 
 

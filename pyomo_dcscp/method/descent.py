@@ -48,7 +48,7 @@ def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
             break
         gain = point.merit(penalty) - step.point.merit(penalty)
         size = max(abs(step.point.objective), tuning.SIZE_FLOOR * step.point.sizes[0])
-        if gain < -1e-9 * size and (point.excess <= 1e-6 * prepared.problem.units)[np.isinf(penalty)].all():
+        if gain < -1e-9 * size and (point.excess <= 1e-6 * prepared.scale.sides)[np.isinf(penalty)].all():
             step, gain = step._replace(point=point), 0.0  # the engine's error is larger than what is left to gain
         else:
             run.record(point, step.point, float(mu[soft].max(initial=0.0)))
@@ -97,12 +97,12 @@ def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float
     ahead = Point(prepared, np.clip(point.x + momentum * (point.x - previous.x), prepared.lower, prepared.upper))
     if not ahead.is_defined or ahead.merit(penalty) > point.merit(penalty):
         return point
-    return ahead if (ahead.excess <= 1e-9 * prepared.problem.units)[np.isinf(penalty)].all() else point
+    return ahead if (ahead.excess <= 1e-9 * prepared.scale.sides)[np.isinf(penalty)].all() else point
 
 
 def _recovering_step(run: Run, point: Point, penalty: Array, strategy: Strategy) -> Step | None:
     """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
-    relative = tuning.ROUGH_SHARE * max(abs(point.objective), run.prepared.problem.objective_unit) / point.sizes[0]
+    relative = tuning.ROUGH_SHARE * point.objective_size / point.sizes[0]
     accuracy = float(np.clip(relative, *tuning.ROUGH)) if run.settings.polish else tuning.FINE
     radius = tuning.SCREEN_RADIUS if screening.is_crowded(run.prepared, run.prepared.linear_sides) else strategy.radius
     request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, radius)

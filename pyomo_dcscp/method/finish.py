@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from pyomo_dcscp.method import tuning
-from pyomo_dcscp.method.divergence import check_for_ray
+from pyomo_dcscp.method.divergence import follow
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.polish import Polished, polish
+from pyomo_dcscp.method.refinement import refined
 from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.strategy import Goal, Polishing
@@ -35,6 +36,12 @@ def rescue(run: Run) -> None:
         _on_piece(run, run.closest, Piece.at(run.closest), tuning.RESCUE)
 
 
+def seek_divergence(run: Run, feasible: Point) -> None:
+    """An engine's word that a subproblem is unbounded is not taken. This ends the run if it finds the evidence."""
+    run.consider(feasible)
+    _polish(run, feasible, Piece.at(feasible), replace(tuning.PLAIN, rescaled=True, is_square=False))
+
+
 def cross_kinks(run: Run, found: Stationary | None, how: Polishing) -> Stationary | None:
     how = replace(how, barrier=min(how.barrier, tuning.NEAR))
     for _ in range(tuning.CROSSINGS):
@@ -48,7 +55,7 @@ def _across(run: Run, found: Stationary, how: Polishing) -> Stationary | None:
     here = found.point
     for piece in found.piece.neighbours(here, found.pressure):
         polished = _polish(run, here, piece, how)
-        if polished is None or polished.point.objective > here.objective - 1e-7 * max(1.0, abs(here.objective)):
+        if polished is None or polished.point.objective > here.objective - 1e-7 * here.objective_size:
             continue
         if better := run.confirm(polished.point, polished.multipliers, piece):
             run.record(here, polished.point, 0.0, "polish")
@@ -60,7 +67,12 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationar
     if (polished := _polish(run, point, piece, how)) is None:
         return None
     run.record(point, polished.point, 0.0, "polish")
-    return None if how.goal is Goal.NEAREST_SCALED else run.confirm(polished.point, polished.multipliers, piece)
+    if how.goal is Goal.NEAREST_SCALED:
+        return None
+    found = run.confirm(polished.point, polished.multipliers, piece)
+    if found is None and polished.converged:  # in units that do not fit this point
+        return refined(run, Stationary(polished.point, piece, polished.multipliers))
+    return found
 
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
@@ -68,11 +80,11 @@ def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | 
     # While there is no feasible point, a slow polish must leave time to find one.
     with run.clock.paused_at(tuning.RESCUE_SHARE if run.best is None else 1.0):
         polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
+    if polished is not None and polished.diverged and piece.slack is None:
+        polished = follow(run, polished, piece)
     if polished is not None and not polished.diverged:
         run.consider(polished.point)
         if polished.on_the_way is not None and polished.on_the_way.is_defined:
             run.consider(polished.on_the_way)
     run.check_clock()
-    if polished is not None and polished.diverged and piece.slack is None:
-        check_for_ray(run, polished.point)
     return polished

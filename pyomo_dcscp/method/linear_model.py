@@ -22,7 +22,7 @@ class LinearModel:
         gradients = problem.tape.gradients
         places, owner = spans(gradients.row_start[rows], gradients.row_count[rows])
         columns = gradients.columns[places]
-        slopes = point.here.jacobian[places] * prepared.scale[columns] / sizes[rows][owner]
+        slopes = point.here.jacobian[places] * prepared.scale.variables[columns] / sizes[rows][owner]
 
         is_soft = penalty[rows] < np.inf
         above, below = (
@@ -32,13 +32,23 @@ class LinearModel:
         slacks, signs = problem.n + np.arange(len(soft)), np.append(-np.ones(len(above)), np.ones(len(below)))
         entries = (owner, columns, slopes), (soft, slacks, signs), (0 * soft, slacks, penalty[rows[soft]])
 
-        lower = np.append((limits.lower - point.x) / prepared.scale, np.zeros(len(soft)))
-        upper = np.append((limits.upper - point.x) / prepared.scale, np.full(len(soft), np.inf))
+        lower = np.append((limits.lower - point.x) / prepared.scale.variables, np.zeros(len(soft)))
+        upper = np.append((limits.upper - point.x) / prepared.scale.variables, np.full(len(soft), np.inf))
         row_lower, row_upper = (((end - point.here.values) / sizes)[rows] for end in limits[2:])
         bounds = lower, upper, row_lower, row_upper
         row, column, value = map(np.concatenate, zip(*entries))
         self.subproblem = Subproblem(
-            point.x, prepared.scale, *bounds, row, column, value, NO_SQUARES, None, problem.cones, 2 * rows, soft
+            point.x,
+            prepared.scale.variables,
+            *bounds,
+            row,
+            column,
+            value,
+            NO_SQUARES,
+            None,
+            problem.cones,
+            2 * rows,
+            soft,
         )
 
     def landing(self, solution: Solution) -> Point:

@@ -16,6 +16,7 @@ from pyomo_dcscp.method.linear_model import LinearModel
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.run import Run
+from pyomo_dcscp.method.scale import WIDEST
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.smooth import Limits
@@ -44,7 +45,7 @@ class LinearSteps:
             run.check_limits()
             point = self.point
             # The start need not meet the linear rows, so the first step may go as far as the ranges allow.
-            limits = self._within(radius if number else np.where(run.prepared.is_boxed, np.inf, tuning.WIDEST))
+            limits = self._within(radius if number else np.where(run.prepared.scale.is_boxed, np.inf, WIDEST))
             model = LinearModel(point, limits, self._sizes, self._penalty)
             solution = self._engines.solve(model.subproblem, ACCURACY)
             run.check_clock()
@@ -120,7 +121,7 @@ class LinearSteps:
         # In this doubled graph, the two sides of a bipartite block are two components, and any other block is one.
         own, other = side[:n], side[n:]
         count = add_up(own, self._is_curved, 2 * n)
-        width = add_up(own, self._is_curved * np.log(self._run.prepared.scale), 2 * n) / np.maximum(count, 1)
+        width = add_up(own, self._is_curved * np.log(self._run.prepared.scale.variables), 2 * n) / np.maximum(count, 1)
         is_smaller = (width[own] < width[other]) | ((width[own] == width[other]) & (own <= other))
         return [self._is_curved & is_smaller, self._is_curved & (~is_smaller | (own == other))]
 

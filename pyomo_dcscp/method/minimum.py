@@ -1,13 +1,20 @@
-"""From a stationary point to a local minimum."""
+"""From a stationary point to an accurate local minimum."""
+
+from collections.abc import Callable
 
 from pyomo_dcscp.method import budget, tuning
+from pyomo_dcscp.method.attempt import attempt
 from pyomo_dcscp.method.bounded_descent import descend_within_bounds
 from pyomo_dcscp.method.finish import cross_kinks, finish
+from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.run import Run
+from pyomo_dcscp.method.refinement import refined
+from pyomo_dcscp.method.run import Ended, Run
 from pyomo_dcscp.method.second_order import way_down
 from pyomo_dcscp.method.stationarity import Stationary, holds
 from pyomo_dcscp.problem.arrays import NO_VALUES
+
+Descend = Callable[[Run, Point], Stationary | None]
 
 
 def confirm_start(run: Run, start: Point) -> Stationary | None:
@@ -22,29 +29,35 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
     if cross_kinks(run, found, tuning.CLOSE) is not found:
         return None
     run.remark("route: none, since the start is a local minimum")
-    if holds(found, tuning.SETTLED) or (finer := finish(run, start, tuning.CLOSEST)) is None:
+    if (finer := refined(run, found)) is None:
         return found
-    gain = start.objective - finer.point.objective
-    return leave_saddles(run, finer) if gain > tuning.SETTLED * abs(start.objective) else found
+    if (abs(finer.point.x - start.x) <= tuning.UNMOVED * start.magnitude).all():
+        return run.confirm(start, finer.multipliers) or found
+    run.record(start, finer.point, 0.0, "polish")
+    return local_minimum(run, finer)
 
 
-def leave_saddles(run: Run, found: Stationary) -> Stationary:
+def local_minimum(run: Run, found: Stationary, descend: Descend | None = None) -> Stationary:
+    """Refine the point, and go on downhill from it for as long as there is a way."""
     for _ in range(tuning.ESCAPES):
-        if not run.settings.polish or (lower := _lower_point(run, found)) is None:
-            break
+        found = refined(run, found) or found
+        if (lower := _lower_point(run, found)) is None:
+            return found
         run.record(found.point, lower, 0.0, "curvature")
-        better = _descend_from(run, lower, found.point.objective)
+        better = (descend or _descend_from)(run, lower)
         if better is None or better.point.objective >= found.point.objective:
             break
         found = better
-    return found
+    raise Ended(Status.STALLED, "The last stationary point was a saddle. Solve again from here, or try starts='auto'.")
 
 
-def _descend_from(run: Run, point: Point, to_beat: float) -> Stationary | None:
+def _descend_from(run: Run, point: Point) -> Stationary | None:
+    if not run.settings.polish:
+        return attempt(run, point.x, tuning.GIVEN)
     if len(run.prepared.problem.forms) == 1 and budget.obstacle_to_newton(run.prepared):
         return descend_within_bounds(run, point)
     found = finish(run, point, tuning.FROM_SADDLE)
-    return found if found and found.point.objective < to_beat else finish(run, point, tuning.CLOSEST)
+    return found if found and found.point.objective <= point.objective else finish(run, point, tuning.CLOSEST) or found
 
 
 def _lower_point(run: Run, found: Stationary) -> Point | None:

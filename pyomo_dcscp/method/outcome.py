@@ -43,6 +43,7 @@ class Outcome:
     is_global: bool = False
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None
+    undefined: tuple[int, int] | None = None  # a row, and a node of it that is undefined at the start
     records: list[Record] = field(default_factory=list)
     start: Array | None = None  # where the first record's step began
     runs: int = 1

@@ -12,7 +12,7 @@ from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.problem.arrays import Array
-from pyomo_dcscp.problem.smooth import Limits
+from pyomo_dcscp.problem.smooth import Limits, Role
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Piece:
     ties: Array  # for each max, the tie of its active piece
     branches: Array | None  # for each pair, 0 or 1; None leaves the products in place
     slack: Array | None = None  # by row; how far a product may then lie beyond zero
+    has_domains: bool = True  # and the other bounds that are ours and not the user's
 
     @staticmethod
     def at(point: Point, branched: bool = True) -> Piece:
@@ -43,6 +44,11 @@ class Piece:
         lower, upper = np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
         upper[problem.n :][~self.sides[::2]] = np.inf
         lower[problem.n :][~self.sides[1::2]] = -np.inf
+        if not self.has_domains:
+            own, original = self.prepared.own, self.prepared.original
+            is_ours = np.append(np.arange(problem.n) >= own, np.isin(problem.role, (Role.DOMAIN, Role.STRICT_DOMAIN)))
+            lower[is_ours], upper[is_ours] = -np.inf, np.inf
+            lower[:own], upper[:own] = original.lower, original.upper
         if self.branches is not None:
             rows, place, sign, level = problem.pair_table
             lower[problem.n + rows], upper[problem.n + rows] = -np.inf, np.inf

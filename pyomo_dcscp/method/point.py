@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.problem.arrays import Array, largest
+from pyomo_dcscp.method.scale import ROUNDING
+from pyomo_dcscp.problem.arrays import Array
 
 
 class Point:
@@ -23,6 +24,9 @@ class Point:
         problem, here = self.prepared.problem, self.here
         if not (np.isfinite(self.x).all() and here.is_defined and np.isfinite(here.jacobian).all()):
             return False
+        low, high = problem.strict_lower, problem.strict_upper  # of terms that may have cancelled, such as 0 log(x)
+        if (self.x[low] <= problem.lower[low]).any() or (self.x[high] >= problem.upper[high]).any():
+            return False
         if not problem.tags:
             return True
         split = self.prepared.split
@@ -35,31 +39,44 @@ class Point:
 
     @cached_property
     def violation(self) -> float:
-        """Of the user's rows, relative to max(1, |bound|)."""
+        """Of the user's rows, relative to max(1, |bound|), as documented."""
         return self._worst(self.prepared.original.units)
 
     @cached_property
-    def fine_violation(self) -> float:
-        """What decides feasibility: at least `violation`."""
-        return self._worst(self.prepared.original.fine_units)
+    def infeasibility(self) -> float:
+        """What decides feasibility: at least `violation`, and more where a row's numbers are small."""
+        return self._worst(self.feasibility_units)
 
     def _worst(self, units: Array) -> float:
-        return float((self.excess[: len(units)] / units).max(initial=0.0))
+        own = slice(len(self.prepared.original.units))
+        return float((self.excess[own] / units[own]).max(initial=0.0))
+
+    def is_feasible_but_for_rounding(self, tolerance: float, rounding: float = ROUNDING) -> bool:
+        return self._worst(tolerance * self.feasibility_units + rounding * self.terms) <= 1
+
+    @cached_property
+    def terms(self) -> Array:
+        return self.prepared.scale.terms(self.here)
+
+    @cached_property
+    def feasibility_units(self) -> Array:
+        return self.prepared.scale.feasibility_units(self.terms)
 
     @cached_property
     def sizes(self) -> Array:
-        """By row, how much it changes over a step of one scale in one variable."""
-        prepared, gradients = self.prepared, self.prepared.problem.tape.gradients
-        reach = self.reach * (prepared.lower < prepared.upper)
-        sizes = largest(gradients.rows, self.here.jacobian * reach[gradients.columns], len(self.here.values))
-        sizes = np.maximum(sizes, prepared.curvature)
-        return np.where(sizes > 1e-100, sizes, 1.0)
+        return self.prepared.scale.variation(self.here)
 
     @cached_property
     def reach(self) -> Array:
-        """Each variable's scale, which follows its size where the range says little."""
-        prepared = self.prepared
-        return np.where(prepared.is_boxed, prepared.scale, np.maximum(prepared.scale, np.abs(self.x)))
+        return self.prepared.scale.reach(self.x)
+
+    @cached_property
+    def magnitude(self) -> Array:
+        return self.prepared.scale.magnitude(self.x)
+
+    @property
+    def objective_size(self) -> float:
+        return self.prepared.scale.of_objective(self.objective)
 
     @cached_property
     def values(self) -> Array:

@@ -10,10 +10,12 @@ import numpy as np
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.sampled_curvature import SampledCurvature
+from pyomo_dcscp.method.scale import Scale
 from pyomo_dcscp.method.sides import convex_sides, hard_sides
-from pyomo_dcscp.problem.arrays import NO_INDICES, Array, largest
+from pyomo_dcscp.problem.arrays import NO_INDICES, Array
 from pyomo_dcscp.problem.fill import factorization_work
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.ranges import Ranges
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 from pyomo_dcscp.problem.tightening import tighten, tighten_by_linear_rows
 from pyomo_dcscp.splitting.distances import Distances, distance_sides
@@ -34,15 +36,13 @@ class Prepared:
 
         self.ranges = self._ranges()  # over which curvature is judged
         self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
-        self.scale, self.is_boxed = self._scales()
+        self.scale = Scale(problem, self.lower, self.upper, self.scaled)
 
     def _ranges(self) -> tuple[Array, Array]:
         """A helper keeps its own bounds, which hold at infeasible points too."""
         problem, own = self.problem, self.own
         if self.scaled:
-            row_lower = problem.row_lower.copy()
-            row_lower[self.optional // 2] = -np.inf
-            lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, row_lower, problem.row_upper)
+            lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, *self.relaxed_rows)
         else:
             lo, hi = tighten_by_linear_rows(self.original)
         lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -52,33 +52,25 @@ class Prepared:
         )
         return lower, upper
 
-    def _scales(self) -> tuple[Array, Array]:
-        """The width of each variable's range, or its size where the range says little; and whether it is the width."""
-        start = np.append(np.nan_to_num(self.original.start), np.zeros(self.problem.n - self.own))
-        size, width = np.maximum(np.abs(np.clip(start, self.lower, self.upper)), 1.0), self.upper - self.lower
-        is_boxed = width <= tuning.WIDEST * size
-        if not self.scaled:
-            return np.ones(len(size)), is_boxed
-        least = 1e-4 * np.abs(np.clip(0.0, self.lower, self.upper))
-        return np.where(width > 0, np.maximum(np.where(is_boxed, width, size), least), 1.0), is_boxed
-
     @property
     def is_system(self) -> bool:
         return self.original.forms[0].is_constant
 
     @cached_property
-    def curvature(self) -> Array:
-        """Each row's largest scaled coefficient of a square."""
-        layout, scale = self.problem.tape.layout, self.scale * (self.lower < self.upper)
-        form, i, j, q = layout.quadratic
-        of_forms = largest(form, q * scale[i] * scale[j] / np.where(i == j, 1, 4), layout.size)
-        slopes = largest(layout.linear.form, layout.linear.coefficient * scale[layout.linear.i], layout.size)
-        of_nodes = np.zeros(len(layout.numbers))
-        for group in layout.stages[0].groups:
-            if group.kind == "square":
-                of_nodes[group.nodes] = slopes[group.args] ** 2
-        form, node, _, c = layout.atoms
-        return np.maximum(of_forms, largest(form, c * of_nodes[node], layout.size))[layout.outputs]
+    def objective_floor(self) -> float:
+        """A lower bound on the objective over the ranges, by interval arithmetic."""
+        problem = self.problem
+        box = tighten(problem.tape.layout, *self.ranges, *self.relaxed_rows) if problem.helpers else self.ranges
+        floor = Ranges(problem.tape.layout, *box).outputs[0][0]
+        written = Ranges(self.original.tape.layout, self.ranges[0][: self.own], self.ranges[1][: self.own])
+        return float(floor if problem.substitutions else max(floor, written.outputs[0][0]))
+
+    @cached_property
+    def relaxed_rows(self) -> tuple[Array, Array]:
+        """The rows' bounds, less those that hold on one piece only."""
+        row_lower = self.problem.row_lower.copy()
+        row_lower[self.optional // 2] = -np.inf
+        return row_lower, self.problem.row_upper
 
     @cached_property
     def entries(self) -> int:
@@ -98,12 +90,12 @@ class Prepared:
 
     @cached_property
     def sampled(self) -> SampledCurvature:
-        return SampledCurvature(self.problem, self.wanted, self.lower, self.upper, self.scale)
+        return SampledCurvature(self.problem, self.wanted, self.lower, self.upper, self.scale.variables)
 
     @cached_property
     def split(self) -> Split:
         # The paper's penalty DCA needs the curvature of v too.
-        return Split(self.problem, *self.ranges, self.scale, self.wanted | (not self.scaled))
+        return Split(self.problem, *self.ranges, self.scale.variables, self.wanted | (not self.scaled))
 
     @cached_property
     def convex(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dcscp.engines.subproblem import Verdict
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.convex_model import Request
-from pyomo_dcscp.method.finish import finish
+from pyomo_dcscp.method.finish import finish, seek_divergence
 from pyomo_dcscp.method.omega import project
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.pieces import Piece
@@ -25,7 +25,8 @@ def run_printed(run: Run, start: Point) -> Stationary:
     if settings.algorithm == "scp" and run.prepared.has_no_interior.any():
         reason = "A curved equality or a complementarity pair leaves no interior, so 'scp' cannot move."
         raise Ended(Status.STALLED, f"{reason} {USE_RELAXED}")
-    step = _iterate(run, project(run, start, tuning.FINE))
+    run.consider(inside := project(run, start, tuning.FINE))
+    step = _iterate(run, inside)
     found = finish(run, step.point, tuning.CLOSE) if settings.polish else None
     if found := found or run.confirm(step.point, step.multipliers):
         return found
@@ -72,7 +73,9 @@ def _step(run: Run, point: Point, penalty: Array) -> Step | Verdict:
 
     def descends(step: Step | Verdict) -> bool:
         merit = point.merit(penalty)
-        return isinstance(step, Step) and step.point.merit(penalty) < merit - 1e-8 * max(1.0, abs(merit))
+        return isinstance(step, Step) and step.point.merit(penalty) < merit - 1e-8 * run.prepared.scale.of_objective(
+            merit
+        )
 
     step = solve(request)
     if descends(step) or (point.excess > settings.feasibility_tolerance)[request.sides & np.isinf(penalty)].any():
@@ -91,7 +94,6 @@ def _failure(run: Run, verdict: Verdict) -> Ended:
         return Ended(
             Status.STALLED, "No engine could solve a subproblem. Try algorithm='auto', which scales the model."
         )
-    is_inner = (is_scp or not run.prepared.soft.any()) and run.prepared.split.fallback is None
-    if is_inner and run.best is not None and run.prepared.is_proven:
-        return Ended(Status.UNBOUNDED)
+    if run.best is not None:
+        seek_divergence(run, run.best)
     return Ended(Status.STALLED, "A subproblem is unbounded. Raise the penalty, give bounds, or use algorithm='auto'.")

@@ -46,13 +46,13 @@ class Run:
         self.closest: Point | None = None  # to feasibility
 
     def is_feasible(self, point: Point) -> bool:
-        return point.fine_violation <= self.settings.feasibility_tolerance
+        return point.infeasibility <= self.settings.feasibility_tolerance
 
     def consider(self, point: Point) -> None:
         self.first = self.first or point
         if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
             self.first_feasible, self.best = self.first_feasible or point, point
-        if self.closest is None or point.fine_violation < self.closest.fine_violation:
+        if self.closest is None or point.infeasibility < self.closest.infeasibility:
             self.closest = point
 
     def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
@@ -65,6 +65,13 @@ class Run:
             self.clock.interrupted = True
             raise Ended(Status.INTERRUPTED)
         return self.records[-1]
+
+    def record_in_place(self, point: Point) -> None:
+        """A refinement is part of the iteration whose answer it refines."""
+        self.consider(point)
+        if self.records:
+            objective = self.prepared.original.sense * point.objective + 0.0
+            self.records[-1] = self.records[-1]._replace(objective=objective, violation=point.violation, x=point.values)
 
     def remark(self, text: str) -> None:
         if self._watch is not None:
@@ -81,8 +88,12 @@ class Run:
             raise Ended(Status.ITERATION_LIMIT)
 
     def confirm(self, point: Point, multipliers: Array, piece: Piece | None = None) -> Stationary | None:
-        """The point with its multipliers, if it is feasible and stationary."""
-        if not self.is_feasible(point):
+        """The point with its multipliers, if it is feasible and stationary.
+
+        While no point is feasible, one that only rounding keeps from it will do. The last check then says so.
+        """
+        is_excused = self.best is None and point.is_feasible_but_for_rounding(self.settings.feasibility_tolerance)
+        if not (self.is_feasible(point) or is_excused):
             return None
         engines = Engines("auto", self.clock)
         tolerance = max(tuning.STATIONARITY, 10 * self.settings.tolerance)

@@ -21,8 +21,8 @@ Progress = Callable[[int, Outcome | None, Outcome], None]  # a run's number, its
 
 
 class Tally:
-    def __init__(self, first: Outcome, sense: float) -> None:
-        self.best, self._sense = first, sense
+    def __init__(self, first: Outcome, prepared: Prepared) -> None:
+        self.best, self._sense, self._scale = first, prepared.original.sense, prepared.scale
         self.runs = self.feasible = self.lost = self.last_gain = 0
         self.optima: list[list] = []  # each value, to be minimised, and its count
         self.add(first)
@@ -38,7 +38,7 @@ class Tally:
             return
         self.feasible += 1
         value = self._sense * outcome.objective
-        margin = tuning.SAME_VALUE * max(1.0, abs(value))
+        margin = tuning.SAME_VALUE * self._scale.of_objective(value)
         if outcome.status is Status.OPTIMAL:
             if known := [optimum for optimum in self.optima if abs(optimum[0] - value) <= margin]:
                 known[0][1] += 1
@@ -70,7 +70,7 @@ class Tally:
 
 
 def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None, progress: Progress) -> Outcome:
-    tally = Tally(single_run(prepared, settings, clock, watch=watch), prepared.original.sense)
+    tally = Tally(single_run(prepared, settings, clock, watch=watch), prepared)
     progress(0, tally.best, tally.best)
     with Crew(prepared, settings, clock, watch) as crew:
         for numbers in _generations(settings, tally, clock):

@@ -6,7 +6,7 @@ from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.method.attempt import attempt, from_best
 from pyomo_dcscp.method.auto import gave_up, run_auto
 from pyomo_dcscp.method.conclusion import conclude
-from pyomo_dcscp.method.minimum import leave_saddles
+from pyomo_dcscp.method.minimum import local_minimum
 from pyomo_dcscp.method.outcome import Outcome, Status
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
@@ -60,7 +60,7 @@ def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
     if found is None and run.best is not None:  # its point is worth a second polish only if it would be the answer
         found = from_best(run) if _would_be_best(run.best, incumbent) else None
     if found:
-        return leave_saddles(run, found) if _would_be_best(found.point, incumbent) else found
+        return local_minimum(run, found) if _would_be_best(found.point, incumbent) else found
     raise gave_up(run)
 
 
@@ -72,4 +72,4 @@ def _printed_from(run: Run, x: Array) -> Stationary:
     if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
         raise gave_up(run)
     run.consider(point)
-    return run_printed(run, point)
+    return local_minimum(run, run_printed(run, point), run_printed)

@@ -31,7 +31,7 @@ def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -
 def nudged(prepared: Prepared, x: Array, rng: np.random.Generator, least: Array | float = 0.0) -> Array:
     lower, upper, scale, _ = own_box(prepared)
     x = x[: prepared.own]
-    size = np.maximum(least, tuning.NUDGE * np.minimum(scale, np.maximum(np.abs(x), 1.0)))
+    size = np.maximum(least, tuning.NUDGE * np.minimum(scale, prepared.scale.magnitude(x)))
     nudge = size * rng.uniform(-1, 1, len(x))
     return np.clip(x + np.where((x + nudge < lower) | (x + nudge > upper), -nudge, nudge), lower, upper)
 
@@ -41,7 +41,7 @@ def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock:
     if (point := Point(prepared, x)).is_defined:
         return point
     lower, upper, scale, _ = own_box(prepared)
-    margin = np.minimum((upper - lower) / 2, np.maximum(1.0, tuning.NUDGE * np.abs(x)))
+    margin = np.minimum((upper - lower) / 2, np.maximum(prepared.scale.typical[: len(x)], tuning.NUDGE * np.abs(x)))
     edgy = np.zeros(prepared.problem.n, dtype=bool)
     edgy[prepared.problem.strict_lower + prepared.problem.strict_upper] = True
     x = np.where(edgy[: len(x)] & ((x <= lower) | (x >= upper)), np.clip(x, lower + margin, upper - margin), x)
@@ -59,4 +59,4 @@ def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock:
 def own_box(prepared: Prepared) -> tuple[Array, Array, Array, Array]:
     """For the user's variables: the tightened bounds, the scales, and whether a range gave the scale."""
     own = slice(prepared.own)
-    return prepared.lower[own], prepared.upper[own], prepared.scale[own], prepared.is_boxed[own]
+    return prepared.lower[own], prepared.upper[own], prepared.scale.variables[own], prepared.scale.is_boxed[own]

@@ -3,94 +3,82 @@
 Each residual is weighed by what the objective could gain from it, so the test does not depend on units.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import Subproblem, Verdict
 from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.lagrangian import Lagrangian
 from pyomo_dcscp.method.pieces import Piece
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.problem.arrays import NO_INDICES, Array, add_up, spans
 from pyomo_dcscp.splitting.squares import Squares
 
 
-class Stationary(NamedTuple):
-    point: Point
-    piece: Piece
-    multipliers: Array  # y in f + y'rows
+class Stationary:
+    """A point with multipliers: y in f + y'rows. One whose sign refers to no bound is dropped."""
 
-    @property
-    def gradient(self) -> Array:
-        """Of the Lagrangian."""
-        gradients = self.point.prepared.problem.tape.gradients
-        return add_up(gradients.columns, self.point.here.jacobian * self.multipliers[gradients.rows], len(self.point.x))
+    def __init__(self, point: Point, piece: Piece, multipliers: Array) -> None:
+        self.point, self.piece = point, piece
+        self.lagrangian = Lagrangian(point.prepared.problem, point.here, np.append(1.0, multipliers[1:]), piece.limits)
+        self.multipliers, self.gradient = self.lagrangian.y, self.lagrangian.gradient
 
     @property
     def pressure(self) -> Array:
         return np.append(self.gradient, -self.multipliers)
 
+    @cached_property
+    def room(self) -> Array:
+        """By variable: how far it can go downhill, up to its own size."""
+        limits = self.piece.limits
+        return np.minimum(self.lagrangian.room(limits.lower, limits.upper), self.point.magnitude)
+
+    @cached_property
+    def variable_gains(self) -> Array:
+        """What moving each variable that far would gain, to first order."""
+        return np.abs(self.lagrangian.residual) * self.room
+
+    @cached_property
+    def row_gains(self) -> Array:
+        """What using up each row's room would gain."""
+        return np.abs(self.multipliers) * self.lagrangian.row_room
+
 
 def confirm(point: Point, piece: Piece, guess: Array, tolerance: float, engines: Engines) -> Stationary | None:
     """Tries the guessed multipliers, and then the best ones."""
-    if len(guess) and holds(found := _admissible(point, piece, guess), tolerance):
+    if len(guess) and holds(found := Stationary(point, piece, guess), tolerance):
         return found
     best = _least_residual_multipliers(point, piece, engines)
-    return found if best is not None and holds(found := _admissible(point, piece, best), tolerance) else None
-
-
-def _admissible(point: Point, piece: Piece, multipliers: Array) -> Stationary:
-    bounded = np.isfinite(np.where(multipliers > 0, piece.limits.row_upper, piece.limits.row_lower))
-    multipliers = np.where(bounded, multipliers, 0.0)
-    multipliers[0] = 1.0
-    return Stationary(point, piece, multipliers)
+    return found if best is not None and holds(found := Stationary(point, piece, best), tolerance) else None
 
 
 def holds(candidate: Stationary, tolerance: float) -> bool:
-    point, piece, y = candidate
-    problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
-    gradients, reach = problem.tape.gradients, np.maximum(np.abs(x), 1.0)
+    point, lagrangian = candidate.point, candidate.lagrangian
+    gradients = point.prepared.problem.tape.gradients
     in_cost = slice(gradients.row_count[0])
-    variation = np.abs(point.here.jacobian[in_cost] * reach[gradients.columns[in_cost]]).max(initial=0.0)
-    unit = max(problem.objective_unit, min(abs(point.objective), variation))
-
-    active = np.flatnonzero(y[1:]) + 1
-    room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower)[active]
-    if (np.abs(y[active]) * room > tolerance * unit).any():
+    variation = np.abs(point.here.jacobian[in_cost] * point.magnitude[gradients.columns[in_cost]]).max(initial=0.0)
+    unit = point.prepared.scale.of_objective(min(abs(point.objective), variation))
+    if (candidate.row_gains > tolerance * unit).any() or (lagrangian.cone_gaps > tolerance * unit).any():
         return False
-
-    residual = candidate.gradient
-    if len((cones := problem.cones).heads):  # the residual must point against the members
-        force, t = np.sqrt(cones.dot(residual, residual)), x[cones.heads]
-        if (force * t + cones.dot(residual, x) > tolerance * unit).any():
-            return False
-        surplus = residual[cones.heads] - force  # it must be borne by the head's bounds, or by the apex
-        residual[cones.members], residual[cones.heads] = (
-            0.0,
-            surplus * ((surplus < 0) | (surplus * t > tolerance * unit)),
-        )
-    room = np.where(residual > 0, x - limits.lower, limits.upper - x)
-    failing = np.abs(residual) * np.minimum(room, reach) > tolerance * unit
-    if not failing.any():
+    if not (failing := candidate.variable_gains > tolerance * unit).any():
         return True
 
     # What is left may be rounding among large terms, or lie where the curvature leaves nothing to gain.
-    terms = add_up(gradients.columns, np.abs(point.here.jacobian * y[gradients.rows]), len(x))
-    failing &= np.abs(residual) > tuning.CANCELLATION * terms
-    hessians = problem.tape.hessians
-    bend = add_up(hessians.rows, point.here.hessian(y) * (hessians.rows == hessians.columns), len(x))
-    return bool((residual**2 <= tolerance**2 * max(unit, abs(point.objective)) * bend)[failing].all())
+    residual = lagrangian.residual
+    failing &= np.abs(residual) > tuning.CANCELLATION * lagrangian.terms
+    return bool((residual**2 <= tolerance**2 * point.objective_size * lagrangian.bend)[failing].all())
 
 
 def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) -> Array | None:
     """Those of min grad f'd + |d|^2 / 2 over the tangents of the rows that are nearly active."""
     problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
-    gradients, scale = problem.tape.gradients, np.maximum(np.abs(x), 1.0)
+    gradients, scale = problem.tape.gradients, point.magnitude
     slopes = point.here.jacobian * scale[gradients.columns]
     sizes = np.sqrt(add_up(gradients.rows, slopes**2, len(values)))
     weights = 1 / np.where(sizes > 0, sizes, 1.0)
-    weights[0] = 1 / max(sizes[0], problem.objective_unit)
+    weights[0] = 1 / max(sizes[0], point.prepared.scale.objective)
 
     def room(lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.where(lower > -tuning.NEARLY_ACTIVE, 0.0, -np.inf), np.where(

@@ -22,6 +22,7 @@ class Polishing:
     goal: Goal = Goal.OBJECTIVE
     is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
     push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier
+    objective_unit: float | None = None  # if given, the steps refine an answer, with each row in its own size
 
 
 @dataclass(frozen=True)

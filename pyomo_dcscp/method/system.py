@@ -3,9 +3,11 @@
 import numpy as np
 
 from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.accuracy import meets_own_size
 from pyomo_dcscp.method.as_written import solve_as_written
 from pyomo_dcscp.method.finish import finish
 from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.refinement import refined
 from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.problem.arrays import largest
@@ -13,17 +15,18 @@ from pyomo_dcscp.problem.arrays import largest
 
 def solve_system(run: Run, start: Point) -> Stationary | None:
     given = run.best  # the start, if it is feasible
-    if given is not None and _is_closed(given):
+    if given is not None and _is_closed(given) and meets_own_size(given):
         run.remark("route: none, since there is no objective and the start meets every row")
         return _as_answer(run, given)
     run.remark("route: Newton's method from the start, since there is no objective")
     has_kinks = bool(run.prepared.problem.choices)
     found = finish(run, start, tuning.EXACT_START) if start.is_defined else None
-    if given is not None:  # it only had to be closed more tightly
-        return found if found and _is_near(found.point, given) else _as_answer(run, given)
+    if given is not None and not (found and _is_near(found.point, given)):  # it only had to be closed more tightly
+        found = _as_answer(run, given)
     if not found and start.is_defined and not has_kinks:
         found = finish(run, start, tuning.PLAIN)
-    return found or solve_as_written(run, start)
+    found = found or solve_as_written(run, start)
+    return found and (refined(run, found) or found)
 
 
 def _as_answer(run: Run, point: Point) -> Stationary | None:
@@ -38,4 +41,4 @@ def _is_closed(point: Point) -> bool:
 
 
 def _is_near(point: Point, start: Point) -> bool:
-    return bool((np.abs(point.x - start.x) <= tuning.NEAR_START * np.maximum(np.abs(start.x), 1.0)).all())
+    return bool((np.abs(point.x - start.x) <= tuning.NEAR_START * start.magnitude).all())

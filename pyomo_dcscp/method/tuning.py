@@ -9,8 +9,7 @@ FEWEST_CONVEX_STEPS = 2  # one step, at the first small penalty, ends far from f
 GENERAL_COST = 3  # what an entry of a curved row costs on top, when the subproblem is not quadratic
 DEAR_WORK, DEAR_FILL = 1e7, 1500  # a Newton step is dear past this many multiplications, and this many for each entry
 
-# Scales and starts.
-WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
+# Starts.
 SPREAD = 0.05  # how far, in scales, a missing start lies from the middle; more breaks symmetry, less is more central
 NUDGE = 1e-4  # the same for a start that the user gave; it only has to leave a saddle or a kink
 START_TRIES = 24  # to find a point at which every function is defined
@@ -56,6 +55,7 @@ RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True)  # as Ipopt runs by itself
 FROM_SADDLE = Polishing(NEAR, branched=True, steps=3000, patience=100)  # the way down may be long
+REFINE = Polishing(regularised=False, steps=100, patience=20, push=1e-12)
 EXACT_START = Polishing(1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, push=1e-30)
 APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
 DIVERGED = 1e13
@@ -78,7 +78,8 @@ NEARLY_ACTIVE = 1e-5
 SETTLED = 1e-7  # the same for a start that is returned unmoved
 CLOSED = 1e-8  # the scaled residual at which Ipopt leaves the start of a system where it is
 NEAR_START = 1e-2  # a feasible start that Newton's method would move further, relatively, is kept as it is
-ESCAPES = 5  # from one saddle to the next
+UNMOVED = 1e-6  # a start this close, relatively, to its own refinement is returned as it is
+ESCAPES = 20  # from one saddle to the next
 
 # The search.
 SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one

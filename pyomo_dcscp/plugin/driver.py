@@ -6,6 +6,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from pyomo_dcscp.bridge.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model, unread
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
 from pyomo_dcscp.clock import Clock, OutOfTime
@@ -40,6 +41,8 @@ def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO]) -> Rep
             with reading.naming_rows(settings.rewriting), one_thread():
                 outcome = plain_contradiction(reading.problem, settings.feasibility_tolerance)
                 outcome = outcome or _run(model, reading, settings, clock, log, callback)
+            with collector_paused(), np.errstate(all="ignore"):
+                outcome = checked_by_pyomo(reading, outcome, settings.feasibility_tolerance)
     except OutOfTime:
         outcome = Outcome(Status.at_limit(clock), "The model was still being read or prepared.")
     report = Report(reading, outcome, settings.rewriting, clock.elapsed)

@@ -6,6 +6,8 @@ from typing import Any
 
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.method.outcome import Outcome, Record, Status
+from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.formulas import Formulas
 from pyomo_dcscp.problem.rewriting import Rewriting
 
 ATTRIBUTE = "_dcscp_report"
@@ -55,6 +57,12 @@ class Report:
         if outcome.worst_rows:
             rows = ", ".join(f"'{self.reading.row_name(row)}' by {depth:.3g}" for row, depth in outcome.worst_rows)
             text += f" The worst violations are {rows}."
+        if outcome.undefined is not None:
+            row, node = outcome.undefined
+            formulas = Formulas(self.reading.problem.graph, lambda i: self.reading.variables[i].name)
+            text += (
+                f" At the start, {formulas.of(Form(atoms={node: 1.0}))} in '{self.reading.row_name(row)}' is undefined."
+            )
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.lost_runs:

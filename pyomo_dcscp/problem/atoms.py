@@ -82,7 +82,7 @@ def _power_domain(p: float) -> Domain:
 
 
 def _off_zero(a: Array, p: Array) -> Array:
-    return np.where((np.abs(a) < EDGE) & (p > 0) & (p < 2), EDGE, a)
+    return np.where((np.abs(a) < EDGE**3) & (p > 0) & (p < 2), EDGE, a)
 
 
 def _bend_of_size(a: Array, p: Array) -> Array:

@@ -10,6 +10,7 @@ from pyomo_dcscp.problem.ranges import Ranges
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem
 
 WHOLE_LINE = Domain()
+ROUNDING = 1e-15
 
 
 def add_domains(problem: SmoothProblem) -> None:
@@ -57,6 +58,10 @@ def add_domains(problem: SmoothProblem) -> None:
 def _bound(problem: SmoothProblem, arg: Form, domain: Domain) -> None:
     ((i, a),) = arg.linear.items()
     lower, upper = sorted((end - arg.constant) / a + 0.0 for end in domain[:2])
+    if math.isclose(lower, problem.upper[i], rel_tol=ROUNDING):  # else rounding alone could cross the bounds
+        lower = problem.upper[i]
+    if math.isclose(upper, problem.lower[i], rel_tol=ROUNDING):
+        upper = problem.lower[i]
     if math.isfinite(lower) and lower >= problem.lower[i]:
         problem.lower[i] = lower
         problem.strict_lower += [i] * domain.strict

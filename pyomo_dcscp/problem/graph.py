@@ -61,6 +61,9 @@ class Graph:
     def raise_to(self, base: Form, exponent: Form) -> Form:
         if exponent.is_constant:
             return self.power(base, exponent.constant) if math.isfinite(exponent.constant) else Form(math.nan)
+        if base.is_constant and base.constant == 0:
+            self.apply("log", exponent)  # 0^b is 0 where b > 0, which is the domain of this unused node
+            return Form()
         return self.apply("exp", self.multiply(exponent, self.apply("log", base)))
 
     def multiply(self, a: Form, b: Form) -> Form:

@@ -11,7 +11,21 @@ from pyomo_dcscp.problem.graph import Graph, Node
 
 MAX_DENSE = 3000  # variables in a quadratic form that may be factored as a dense matrix
 MAX_MONOMIAL_LEVEL = 12
-ROUNDING = 1e-12  # an eigenvalue below this share of the largest counts as zero
+ROUNDING = 4e-15  # of an equilibrated matrix, an eigenvalue below this share of the largest counts as zero
+
+
+def equilibrated_spectra(matrices: Array) -> tuple[Array, Array]:
+    """Values and vectors with Q = V diag(values) V', for a stack of symmetric matrices.
+
+    They are those of Q scaled to a unit diagonal, so which values count as zero does not depend on units.
+    """
+    root = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    beside = (np.abs(matrices) / np.where(root > 0, root, np.inf)[..., None, :]).max(axis=-1)
+    root = np.where(root > 0, root, np.where(beside > 0, beside, np.sqrt(np.abs(matrices).max(axis=-1))))
+    root = np.where(root > 0, root, 1.0)
+    values, vectors = np.linalg.eigh(matrices / root[..., None, :] / root[..., :, None])
+    values[np.abs(values) < ROUNDING * np.abs(values).max(axis=-1, keepdims=True)] = 0
+    return values, vectors * root[..., :, None]
 
 
 def dense_matrix(quadratic: dict[tuple[int, int], float]) -> tuple[list[int], Array]:
@@ -47,10 +61,10 @@ def _quadratic_components(form: Form) -> list[Form] | None:
     if len({i for pair in homogeneous for i in pair}) > MAX_DENSE:
         return None
     variables, matrix = dense_matrix(homogeneous)
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -ROUNDING * abs(values[-1]):
+    values, vectors = equilibrated_spectra(matrix)
+    if values[0] < 0:
         return None
-    kept = values > ROUNDING * values[-1]
+    kept = values > 0
     factor = (vectors[:, kept] * np.sqrt(values[kept])).T.tolist()
     return [Form(row[0], dict(zip(variables[1:], row[1:]))).prune() for row in factor]
 
@@ -71,6 +85,7 @@ def exponents_of_log_sum(graph: Graph, node: Node) -> list[Form] | None:
 class Factor(NamedTuple):
     base: Form  # affine
     exponent: float
+    is_rooted: bool  # it lies below a fractional power, which forgets its sign
 
 
 def monomial_factors(graph: Graph, node: Node) -> tuple[float, list[Factor]] | None:
@@ -78,17 +93,17 @@ def monomial_factors(graph: Graph, node: Node) -> tuple[float, list[Factor]] | N
     if node.level > MAX_MONOMIAL_LEVEL:
         return None
     sign, factors = 1.0, dict[tuple, Factor]()
-    waiting = _below(node, 1.0)
+    waiting = _below(node, 1.0, False)
     while waiting:
-        form, exponent = waiting.pop()
+        form, exponent, is_rooted = waiting.pop()
         if form.is_one_term:
             (coefficient,) = *form.linear.values(), *form.quadratic.values(), *form.atoms.values()
-            if coefficient < 0 and not float(exponent).is_integer():
+            if coefficient < 0 and is_rooted:
                 return None
             sign *= -1.0 if coefficient < 0 and exponent % 2 else 1.0
             bases = [variable(i) for i in (*form.linear, *next(iter(form.quadratic), ()))]
             for number in form.atoms:
-                if not (inner := _below(graph.nodes[number], exponent)):
+                if not (inner := _below(graph.nodes[number], exponent, is_rooted)):
                     return None
                 waiting += inner
         elif form.is_affine:
@@ -96,11 +111,11 @@ def monomial_factors(graph: Graph, node: Node) -> tuple[float, list[Factor]] | N
         else:
             return None
         for base in bases:
-            earlier = factors.get(base.key(), Factor(base, 0.0))
-            factors[base.key()] = Factor(base, earlier.exponent + exponent)
+            earlier = factors.get(base.key(), Factor(base, 0.0, False))
+            factors[base.key()] = Factor(base, earlier.exponent + exponent, earlier.is_rooted or is_rooted)
     return (sign, list(factors.values())) if factors else None
 
 
-def _below(node: Node, exponent: float) -> list[tuple[Form, float]]:
+def _below(node: Node, exponent: float, is_rooted: bool) -> list[tuple[Form, float, bool]]:
     own = {"product": 1.0, "square": 2.0, "power": node.parameter}.get(node.kind)
-    return [] if own is None else [(arg, exponent * own) for arg in node.args]
+    return [] if own is None else [(arg, exponent * own, is_rooted or not own.is_integer()) for arg in node.args]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import Array, largest
+from pyomo_dcscp.problem.arrays import NO_VALUES, Array
 from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.graph import Graph
 from pyomo_dcscp.problem.tape import Tape
@@ -53,6 +53,12 @@ class Problem:
     tags: dict[int, Tag] = field(default_factory=dict)
     pairs: list[Pair] = field(default_factory=list)
     written: int = 0  # how many of the graph's nodes came from the rows; each has a domain, even if it cancelled
+    variable_hints: Array = field(default_factory=NO_VALUES.copy)  # 1 / the user's scaling factor, or 0; may be empty
+    row_hints: Array = field(default_factory=NO_VALUES.copy)
+
+    @property
+    def has_hints(self) -> bool:
+        return bool(self.variable_hints.any() or self.row_hints.any())
 
     @property
     def n(self) -> int:
@@ -71,16 +77,6 @@ class Problem:
     def units(self) -> Array:
         """What each side's violation is measured against: max(1, |bound|)."""
         return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
-
-    @cached_property
-    def fine_units(self) -> Array:
-        """As `units`, but less for a row whose numbers are all small, so that scaling it down does not make it hold."""
-        layout = self.tape.layout
-        terms = layout.linear, layout.quadratic, layout.atoms
-        form, coefficient = np.concatenate([t.form for t in terms]), np.concatenate([t.coefficient for t in terms])
-        size = np.repeat(largest(form, coefficient, layout.size)[layout.outputs], 2)
-        size = np.maximum(size, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
-        return self.units * np.where(size > 0, np.minimum(1.0, 10 * size), 1.0)
 
     def excess(self, values: Array) -> Array:
         """By how much each side is violated; negative where it holds."""

@@ -35,6 +35,8 @@ def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
         tags=dict(problem.tags),
         pairs=problem.pairs + written_pairs(problem),
         written=problem.written,
+        variable_hints=problem.variable_hints,
+        row_hints=problem.row_hints,
         roles=[Role.USER] * count,
         sources=list(range(count)),
     )

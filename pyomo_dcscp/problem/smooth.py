@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -108,19 +107,6 @@ class SmoothProblem(Problem):
         table = np.array([(pair.first, pair.second) for pair in self.pairs], dtype=float).reshape(-1, 2, 4)
         place = (table[..., 0] * self.n + table[..., 1]).astype(np.intp)
         return np.array([pair.row for pair in self.pairs], dtype=np.intp), place, table[..., 2], table[..., 3]
-
-    @cached_property
-    def objective_unit(self) -> float:
-        """1, or less for an objective whose coefficients are all small."""
-        form = self.forms[0]
-        return min(
-            1.0, max(map(abs, chain(form.linear.values(), form.quadratic.values(), form.atoms.values())), default=1)
-        )
-
-    def horizon(self, least: float) -> float:
-        """A size well beyond every bound, at which a variable counts as having left for infinity."""
-        bounds = np.abs(np.concatenate([self.lower, self.upper, self.row_lower, self.row_upper]))
-        return max(least, 100 * float(bounds[bounds < 1e19].max(initial=0.0)))
 
     def add_rows(self, rows: list[tuple[Form, float, float, Role, int]]) -> None:
         """Each as its form, bounds, role and source."""

@@ -72,6 +72,26 @@ class Evaluation:
     def is_defined(self) -> bool:
         return bool(np.isfinite(self._forms).all())
 
+    def first_undefined(self) -> tuple[int, int] | None:
+        """A row, and the graph's number of the innermost node below it that has no value or no slope here."""
+        layout = self.tape.layout
+        for is_bad in (~np.isfinite(self._nodes), ~np.isfinite(self._differentiate()[0][layout.first_arg])):
+            if is_bad.any():
+                place = int(is_bad.argmax())
+                return layout.row_above(int(layout.first_arg[place])), int(layout.numbers[place])
+        return None
+
+    def rows_near_an_edge(self, rounding: float) -> set[int]:
+        """Rows with a function that is undefined if its argument is off by this much."""
+        layout, args = self.tape.layout, list[int]()
+        for group in (group for stage in layout.stages for group in stage.groups if group.kind in ATOMS):
+            a = self._forms[group.args]
+            ends = [
+                ATOMS[group.kind].value(a + sign * rounding * (1 + np.abs(a)), group.parameters) for sign in (-1, 1)
+            ]
+            args += (group.args.start + np.flatnonzero(np.isnan(ends).any(axis=0))).tolist()
+        return set(map(layout.row_above, args))
+
     @property
     def jacobian(self) -> Array:
         """The entries at `tape.gradients.rows` and `.columns`. A max has the gradient of its first largest piece."""

@@ -10,7 +10,8 @@ from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.ranges import Interval, Ranges, multiplied, scaled
 
 ROUNDS = 4  # later rounds seldom change a range by much
-HUGE = 1e12  # a bound beyond this drowns the others in a sum, so it counts as infinite
+HUGE = 1e19  # a bound beyond this counts as infinite, as it does in the engines
+ROUNDING = np.finfo(float).eps  # for each term of a sum, relative to the sum of their sizes
 MARGIN = 1e-6  # left around each derived bound, so that rounding cuts off nothing and the box keeps an interior
 
 
@@ -20,8 +21,7 @@ def tighten(layout: Layout, lower: Array, upper: Array, row_lower: Array, row_up
         for _ in range(ROUNDS):
             checkpoint(layout.size)
             lo, hi = _Propagation(layout, lower, upper, row_lower, row_upper).implied()
-            lo = np.where(np.abs(lo) < 1e-12, 0.0, lo - MARGIN * np.abs(lo))
-            hi = np.where(np.abs(hi) < 1e-12, 0.0, hi + MARGIN * np.abs(hi))
+            lo, hi = lo - MARGIN * np.abs(lo), hi + MARGIN * np.abs(hi)
             lo = np.maximum(lower, np.where(np.abs(lo) < HUGE, lo, -np.inf))
             hi = np.minimum(upper, np.where(np.abs(hi) < HUGE, hi, np.inf))
             if (lo > hi).any():
@@ -56,13 +56,14 @@ class _Propagation:
         atoms = layout.atoms
         of_atoms = scaled(atoms.coefficient, ranges.node_lo[atoms.i], ranges.node_hi[atoms.i])
         form = np.concatenate([layout.linear.form, layout.quadratic.form, atoms.form])
+        count = np.bincount(form, minlength=layout.size) + 2
         self.totals = []  # for the terms' lower ends, then the upper: the sum of the finite, and how many are not
-        for ends in map(np.concatenate, zip(ranges.linear, ranges.quadratic, of_atoms)):
+        for ends, outward in zip(map(np.concatenate, zip(ranges.linear, ranges.quadratic, of_atoms)), (-1, 1)):
             endless = ~(np.abs(ends) < HUGE)
             finite = np.where(endless, 0.0, ends)
-            total = layout.constant + add_up(form, finite, layout.size)
+            rounding = ROUNDING * count * (np.abs(layout.constant) + add_up(form, np.abs(finite), layout.size))
+            total = layout.constant + add_up(form, finite, layout.size) + outward * rounding
             self.totals.append((total, add_up(form, endless, layout.size)))
-        self.rounding = 1e-15 * add_up(form, np.abs(finite), layout.size)
 
     def implied(self) -> Interval:
         layout, ranges = self.layout, self.ranges
@@ -101,10 +102,7 @@ class _Propagation:
         for (total, endless), end, infinity in zip(self.totals, own, (-np.inf, np.inf)):
             is_endless = ~(np.abs(end) < HUGE)
             rest.append(np.where(endless[form] > is_endless, infinity, total[form] - np.where(is_endless, 0.0, end)))
-        rounding = self.rounding[form]
-        return scaled(
-            1 / coefficient, self.wanted_lo[form] - rest[1] - rounding, self.wanted_hi[form] - rest[0] + rounding
-        )
+        return scaled(1 / coefficient, self.wanted_lo[form] - rest[1], self.wanted_hi[form] - rest[0])
 
     def _invert(self, group: Group, lo: Array, hi: Array) -> None:
         """Bound the arguments of nodes whose values must lie in [lo, hi]."""
@@ -117,6 +115,7 @@ class _Propagation:
                 even = (group.parameters >= 0) & (group.parameters % 2 == 0)
                 positive = self.ranges.argument(group)[0] >= 0
                 a, b = np.where(positive, a, np.where(even, -b, np.nan)), np.where(positive | even, b, np.nan)
+            a, b = a - 4 * ROUNDING * np.abs(a), b + 4 * ROUNDING * np.abs(b)
             self.wanted_lo[group.args], self.wanted_hi[group.args] = np.fmax(a, -np.inf), np.fmin(b, np.inf)
 
 

@@ -16,7 +16,7 @@ from pyomo_dcscp.problem.layout import flatten
 from pyomo_dcscp.problem.ranges import Ranges
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.reports.explanation import Explanation, Group
-from pyomo_dcscp.reports.formulas import MOST_TERMS, Formulas
+from pyomo_dcscp.problem.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
 from pyomo_dcscp.splitting.split import Rule
@@ -158,7 +158,7 @@ class _Rows:
         if curvature := quadratic_curvature(terms.quadratic):
             (u if curvature & 1 else v).add(Form(quadratic=terms.quadratic), 1.0 if curvature & 1 else -1.0)
             return parts
-        scale, flat = self._prepared.scale, flatten([terms.quadratic], pairs=True)
+        scale, flat = self._prepared.scale.variables, flatten([terms.quadratic], pairs=True)
         squares = split_quadratics(
             flat._replace(coefficient=flat.coefficient * scale[flat.i] * scale[flat.j]), len(scale)
         )

@@ -51,6 +51,8 @@ class Curvatures:
             return self._convex_if_all(exponents)
         if monomial := monomial_factors(self.graph, node):
             sign, factors = monomial
+            if any(factor.is_rooted and self._lowest(factor.base) < 0 for factor in factors):
+                return UNKNOWN
             curvature = self._of_monomial([factor for factor in factors if factor.exponent])
             return curvature if sign > 0 else flipped(curvature)
         return UNKNOWN
@@ -66,9 +68,9 @@ class Curvatures:
         unsigned = [factor for factor in factors if self._lowest(factor.base) < 0]
         if unsigned and not (unsigned == rising and len(rising) == 1 and rising[0].exponent == 2):  # x^2 / y
             return UNKNOWN
-        if not rising or (len(rising) == 1 and total >= 1 - 1e-12):
+        if not rising or (len(rising) == 1 and total >= 1 - 1e-15):
             return CONVEX
-        return CONCAVE if len(rising) == len(factors) and total <= 1 + 1e-12 and not unsigned else UNKNOWN
+        return CONCAVE if len(rising) == len(factors) and total <= 1 + 1e-15 and not unsigned else UNKNOWN
 
     def _lowest(self, base: Form) -> float:
         return base.constant + sum(a * (self.lower if a > 0 else self.upper)[i] for i, a in base.linear.items())

@@ -13,11 +13,12 @@ from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
 from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX
 from pyomo_dcscp.problem.fill import factorization_work
 from pyomo_dcscp.problem.layout import Terms
-from pyomo_dcscp.problem.patterns import MAX_DENSE, ROUNDING
+from pyomo_dcscp.problem.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
 from pyomo_dcscp.splitting.squares import Squares
 
 SMALL_BLOCK = 60  # up to this size a block gets the eigenvalue split, the tightest, however sparse it is
 DENSE_SHARE = 0.1  # a larger one gets it if this share of its entries is nonzero
+DOUBTFUL = 1e-12  # the sign of an eigenvalue below this share of the largest is not known
 MOST_WORK = 2e9  # multiplications in a sparse factorization, about a second in which the clock cannot be heard
 
 
@@ -46,8 +47,7 @@ def split_quadratics(terms: Terms, n: int) -> Squares:
             order = blocks.terms.form
             parts.append(Squares.of_diagonal(2 * blocks.owner[order] + (q < 0), blocks.variables[order, 0], np.abs(q)))
         elif size <= SMALL_BLOCK or (size <= MAX_DENSE and len(blocks.terms.i) >= DENSE_SHARE * count * size**2 / 2):
-            values, vectors = np.linalg.eigh(blocks.matrices())
-            values[np.abs(values) < ROUNDING * np.abs(values).max(axis=1, keepdims=True)] = 0
+            values, vectors = _spectra(blocks.matrices())
             parts.append(Squares.of_spectra(2 * blocks.owner, blocks.variables, values, vectors))
             parts.append(Squares.of_spectra(2 * blocks.owner + 1, blocks.variables, -values, vectors))
         else:
@@ -65,6 +65,16 @@ def quadratic_curvature(quadratic: dict[tuple[int, int], float]) -> int:
     i, j = np.array(list(quadratic)).T
     owners = split_quadratics(Terms(0 * i, i, j, np.array(list(quadratic.values()))), i.max() + 1).owner
     return AFFINE - CONCAVE * (0 in owners) - CONVEX * (1 in owners)
+
+
+def _spectra(matrices: Array) -> tuple[Array, Array]:
+    """The eigenvalues, which give the tightest split, unless units could have hidden the sign of a small one."""
+    values, vectors = np.linalg.eigh(matrices)
+    values[np.abs(values) < DOUBTFUL * np.abs(values).max(axis=1, keepdims=True)] = 0
+    is_plainly_indefinite = (values[:, 0] < 0) & (values[:, -1] > 0)
+    if (doubtful := ~is_plainly_indefinite & ~values.all(axis=1)).any():
+        values[doubtful], vectors[doubtful] = equilibrated_spectra(matrices[doubtful])
+    return values, vectors
 
 
 def _connected_blocks(terms: Terms, n: int) -> Iterator[Blocks]:

@@ -1,0 +1,70 @@
+"""The last word is Pyomo's: it must be able to evaluate the point, and find the rows within the tolerance.
+
+Our multiplied-out forms round differently from the model as written. Where that matters, the point is moved by a few
+units in the last place.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from pyomo.core import Constraint
+
+from pyomo_dcscp.bridge.evaluation import Evaluator
+from pyomo_dcscp.bridge.reader import Reading
+from pyomo_dcscp.method.outcome import Outcome, Status
+from pyomo_dcscp.problem.arrays import Array, add_up
+
+EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again
+DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to a row's terms
+MOVES = np.finfo(float).eps * 2.0 ** np.repeat(np.arange(0, 20, 2), 6)  # relative, and each in a random direction
+
+
+def checked_by_pyomo(reading: Reading, outcome: Outcome, tolerance: float) -> Outcome:
+    if outcome.x is None:
+        return outcome
+    problem, rng = reading.problem, np.random.default_rng(0)
+    rows = _doubtful_rows(reading, outcome.x, tolerance)
+    if not (broken := _broken(reading, outcome.x, rows, tolerance)):
+        return outcome
+    moving = np.zeros(problem.n, dtype=bool)
+    moving[problem.tape.gradients.columns[np.isin(problem.tape.gradients.rows, list(broken))]] = True
+    moving |= any(np.isnan(list(broken.values())))  # an undefined term may have cancelled out of our form
+    sizes = moving * np.where(outcome.x == 0, 1.0, np.abs(outcome.x))
+    for move in MOVES:
+        x = np.clip(outcome.x + move * sizes * rng.uniform(-2, 2, problem.n), problem.lower, problem.upper)
+        if not _broken(reading, x, list(broken), tolerance) and not _broken(reading, x, rows, tolerance):
+            return replace(outcome, x=x)
+    row, depth = next(iter(broken.items()))
+    if np.isnan(depth):
+        detail = (
+            f"Pyomo cannot evaluate '{reading.row_name(row)}' at the answer. Bound its variables inside its domain."
+        )
+    else:
+        detail = (
+            f"Rounding alone breaks '{reading.row_name(row)}' by {depth:.3g}, as its terms are large and cancel. "
+            "Raise feasibility_tolerance above that, or divide the row by the size of its terms."
+        )
+    return Outcome(Status.STALLED, detail, records=outcome.records, start=outcome.start, runs=outcome.runs)
+
+
+def _doubtful_rows(reading: Reading, x: Array, tolerance: float) -> list[int]:
+    problem, layout = reading.problem, reading.problem.tape.layout
+    count = len(problem.forms)
+    if len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW:
+        return list(range(count))
+    here, gradients = problem.tape.at(x), problem.tape.gradients
+    terms = add_up(gradients.rows, np.abs(here.jacobian * x[gradients.columns]), count)
+    rounding = DOUBT * np.repeat(terms + np.abs(layout.constant[layout.outputs]), 2)
+    is_safe = (problem.excess(here.values) + rounding <= tolerance * problem.units).reshape(-1, 2).all(axis=1)
+    return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
+
+
+def _broken(reading: Reading, x: Array, rows: list[int], tolerance: float) -> dict[int, float]:
+    """The violations beyond the tolerance, by row; NaN where it is undefined."""
+    problem, evaluator = reading.problem, Evaluator(dict(zip(map(id, reading.variables), x.tolist())))
+    values = np.zeros(len(problem.forms))
+    rows = [row for row in rows if reading.rows[row] is not None and (not row or reading.rows[row].ctype is Constraint)]
+    for row in rows:
+        values[row] = evaluator.value(reading.rows[row].to_bounded_expression()[1] if row else reading.rows[0].expr)
+    depth = (problem.excess(values) / problem.units).reshape(-1, 2).max(axis=1)
+    return {row: float(depth[row]) for row in rows if not depth[row] <= tolerance}

@@ -1,0 +1,50 @@
+"""Further Newton steps, scaled by the answer itself, until it is right relative to its own size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.method import tuning
+from pyomo_dcscp.method.accuracy import finer_unit
+from pyomo_dcscp.method.divergence import follow
+from pyomo_dcscp.method.polish import polish
+from pyomo_dcscp.method.run import Run
+from pyomo_dcscp.method.stationarity import Stationary
+from pyomo_dcscp.method.strategy import Goal
+
+ROUNDS = 4  # each gains some nine digits
+BARRIER = 1e-9, 1e-1  # the range of the first barrier, which follows what is left to gain
+
+
+def refined(run: Run, rough: Stationary) -> Stationary | None:
+    """A confirmed answer that is more accurate than `rough`, or None if there is no need of one or none is found."""
+    found = None
+    for _ in range(ROUNDS if run.settings.polish else 0):
+        if (unit := finer_unit(rough)) is None and (found or run.is_feasible(rough.point)):
+            break
+        if (finer := _steps(run, rough, unit or rough.point.objective_size)) is None:
+            break
+        confirmed = run.confirm(finer.point, finer.multipliers, finer.piece)
+        if confirmed and (run.is_feasible(confirmed.point) or not run.is_feasible(rough.point)):
+            run.record_in_place(confirmed.point)
+            found = confirmed
+        rough = confirmed or finer
+    return found
+
+
+def _steps(run: Run, rough: Stationary, unit: float) -> Stationary | None:
+    point, piece, is_system = rough.point, rough.piece, run.prepared.is_system
+    gain = max(rough.variable_gains.max(), rough.row_gains.max())
+    how = replace(tuning.REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
+    how = replace(how, goal=Goal.NEAREST, is_square=True) if is_system else how
+    warm = None if is_system else rough.multipliers
+    polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock, warm)
+    if polished is not None and polished.diverged:
+        polished = follow(run, polished, piece)
+    if polished is None or polished.diverged or np.array_equal(polished.point.x, point.x) and not polished.converged:
+        return None
+    # The objective may rise by what the rough point gained from breaking its rows.
+    allowed = 2 * np.maximum(-rough.row_gains, 0.0).sum() + tuning.SETTLED * point.objective_size
+    if polished.point.objective > point.objective + allowed and run.is_feasible(point):
+        return None
+    return Stationary(polished.point, piece, polished.multipliers)
