@@ -69,11 +69,11 @@ class ActiveSet:
 
     @cached_property
     def objective_span(self) -> float:
-        """How much the objective changes over a tenth of a scale, to any order."""
+        """The curvature that would explain how much the objective changes over a tenth of a scale, to any order."""
         point, limits = self.found.point, self.found.piece.limits
         step = 0.1 * point.reach * np.random.default_rng(0).uniform(0.5, 1, len(point.x))
         ends = (Point(point.prepared, np.clip(point.x + s, limits.lower, limits.upper)) for s in (step, -step))
-        return float(np.nan_to_num([abs(end.objective - point.objective) for end in ends], posinf=0.0).max())
+        return float(np.nan_to_num([abs(end.objective - point.objective) for end in ends], posinf=0.0).max()) / 0.1**2
 
     @cached_property
     def can_project(self) -> bool:

@@ -2,7 +2,7 @@
 
 Both rest on one inequality. With multipliers of the right sign on convex rows, L is convex and lies below the objective
 at every feasible point. So the least value of its tangent over a box is a lower bound. With no objective, a bound
-above zero is Farkas's certificate that there is no feasible point. Any x and y are valid; good ones make the bound tight.
+above zero is Farkas's certificate that there is no feasible point. Any x and y give a valid bound.
 """
 
 import numpy as np
@@ -10,14 +10,14 @@ import numpy as np
 from pyomo_dcscp.method.lagrangian import Lagrangian
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.scale import ROUNDING
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.problem.arrays import Array, add_up
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.problem.tightening import tighten
 
 GAP = 1e-5  # relative to the objective, or to its least term if it is near zero
-CANCELLED = 1e-14  # a residual below this share of its terms is rounding, and counts as zero
+CANCELLED = 1e-14  # a residual below this share of its terms is rounding, and is not followed to infinity
+ROUNDING = 1e-13  # of L, relative to its terms
 CORRECTIONS = 6  # Newton steps on x and y, to cancel the residuals of variables that could go far
 INSIDE = 1e-5  # a variable this many of its units from its bounds, or a row as far from its own, is not held
 
@@ -71,7 +71,7 @@ def _is_bounded_below(point: Point, y: Array, sides: Array, box: tuple[Array, Ar
 
 
 def multiplier_units(point: Point, lagrangian: Lagrangian) -> Array:
-    """An inequality's multiplier changes in proportion to itself, which keeps its sign. An equality's may leave zero."""
+    """An inequality's multiplier changes in proportion to itself, which keeps its sign. An equality's may leave 0."""
     weights, limits = np.abs(lagrangian.y) * point.sizes, lagrangian.limits
     least = weights[weights > 0].min(initial=np.inf)
     is_free = (limits.row_lower == limits.row_upper) & (least < np.inf)
@@ -84,8 +84,7 @@ def _falls(prepared: Prepared, lagrangian: Lagrangian) -> Array:
     terms = lagrangian.terms + add_up(i, np.abs(bends) * prepared.scale.magnitude(x)[j], len(x))
     terms[cones.heads] += add_up(cones.owner, terms[cones.members], len(cones.heads))
     slopes, room = np.abs(lagrangian.residual), lagrangian.room(*lagrangian.limits[:2])
-    is_zero = (slopes == 0) | ((slopes <= CANCELLED * terms) & (room > prepared.scale.reach(x)))
-    return np.where(is_zero, 0.0, slopes * room)
+    return slopes * np.where(slopes <= CANCELLED * terms, np.minimum(room, 10 * prepared.scale.reach(x)), room)
 
 
 def _rounding(prepared: Prepared, lagrangian: Lagrangian) -> float:

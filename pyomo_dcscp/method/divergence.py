@@ -41,9 +41,9 @@ def check_for_ray(run: Run, far: Point) -> None:
 def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
     """Go on from where Newton's method left for infinity. It ends the run, or finds an optimum that is merely far."""
     check_for_ray(run, diverged.point)
-    if (near := _feasible_origin(run, diverged.point)) is None:
+    if not diverged.point.is_feasible_but_for_rounding(run.settings.feasibility_tolerance, ROUNDING):
         return diverged
-    path = [near, diverged.point]
+    path = [diverged.point]
     for _ in range(LEGS):
         onward = polish(path[-1], piece.limits, ONWARD, run.settings.feasibility_tolerance, run.clock)
         run.check_clock()
@@ -52,7 +52,7 @@ def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
         if not onward.diverged:
             return onward
         path.append(onward.point)
-    if _levels_off(path):
+    if _feasible_origin(run, diverged.point) is None or _levels_off(path):
         return diverged
     raise _unbounded(run, path[-1])
 

@@ -35,7 +35,7 @@ def _is_inside(run: Run, point: Point) -> bool:
 
 
 def _least_violation(run: Run, point: Point) -> Point:
-    """An engine's word that a problem is infeasible is not taken. The multipliers of the least violation may prove it."""
+    """An engine's word that a problem is infeasible is not taken. The least violation's multipliers may prove it."""
     prepared, problem = run.prepared, run.prepared.problem
     elastic = prepared.omega & np.repeat(problem.role == Role.USER, 2)
     penalty = np.where(elastic, np.repeat(1 / point.sizes, 2), np.inf)

@@ -127,12 +127,10 @@ def _weights(point: Point, how: Polishing) -> tuple[Array, Array]:
     if how.rescaled:
         return LARGEST_SLOPE / point.sizes, 1 / point.reach
     # As Ipopt scales by itself, but in typical units; and a row whose numbers are all small is scaled up.
-    slopes = largest(gradients.rows, point.here.jacobian * scale.typical[gradients.columns], len(scale.rows))
-    small = np.minimum(scale.sides[::2], 1.0)
-    small[0] = scale.objective
-    return np.maximum(
-        np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8 / np.maximum(scale.rows, 1.0)
-    ), 1 / scale.typical
+    units = np.ones(len(point.x)) if how.as_given else scale.typical
+    slopes = largest(gradients.rows, point.here.jacobian * units[gradients.columns], len(scale.rows))
+    small = np.append(scale.objective, np.minimum(scale.sides[2::2], 1.0))
+    return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8 / np.maximum(scale.rows, 1.0)), 1 / units
 
 
 def _options(point: Point, how: Polishing, feasibility: float, of_variables: Array) -> dict[str, Any]:

@@ -21,6 +21,7 @@ class Polishing:
     patience: float = math.inf  # steps with no progress, after which it has stalled
     goal: Goal = Goal.OBJECTIVE
     is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
+    as_given: bool = False  # in the user's units, even where the typical sizes are far from 1
     push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier
     objective_unit: float | None = None  # if given, the steps refine an answer, with each row in its own size
 

@@ -53,10 +53,12 @@ NEAR = 1e-4  # the barrier for a point that is close to a solution
 CLOSE, CLOSEST = Polishing(NEAR, branched=True), Polishing(1e-7, branched=True, regularised=False)
 RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
-PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True)  # as Ipopt runs by itself
+PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True, as_given=True)  # as Ipopt runs by itself
 FROM_SADDLE = Polishing(NEAR, branched=True, steps=3000, patience=100)  # the way down may be long
 REFINE = Polishing(regularised=False, steps=100, patience=20, push=1e-12)
-EXACT_START = Polishing(1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, push=1e-30)
+EXACT_START = Polishing(
+    1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, as_given=True, push=1e-30
+)
 APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
 DIVERGED = 1e13
 PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these, in scaled units

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from pyomo_dcscp.problem.arrays import Array, largest
+from pyomo_dcscp.problem.arrays import Array, add_up, largest
 from pyomo_dcscp.problem.layout import Group, Layout
 from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 1e3  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
-DENSE, CG_STEPS = 200, 60  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
+REWEIGHTINGS, STRAY = 3, 2.0  # a term whose logarithm is further than this from the fit counts for less
+DENSE, CG_STEPS = 200, 30  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
 
 # The weight of each kind of evidence, beside 1 for a term of a row.
 OF_OBJECTIVE = 0.3  # its terms need not balance
@@ -29,8 +30,9 @@ def likely_sizes(problem: Problem) -> Array:
     layout, n = problem.tape.layout, problem.n
     constants = _net_constants(problem)
     start = np.nan_to_num(problem.start)
+    farthest = np.maximum(np.abs(problem.lower), np.abs(problem.upper))  # a bound near zero only keeps a sign
     terms = layout.linear, layout.quadratic, layout.atoms
-    numbers = np.abs(np.concatenate([constants, start, problem.lower, problem.upper, *(t.coefficient for t in terms)]))
+    numbers = np.abs(np.concatenate([constants, start, farthest, *(t.coefficient for t in terms)]))
     numbers = numbers[(numbers > 0) & (numbers < 1e19)]
     if not problem.has_hints and ((1 / ORDINARY <= numbers) & (numbers <= ORDINARY)).all():
         return np.ones(n)
@@ -39,8 +41,8 @@ def likely_sizes(problem: Problem) -> Array:
     fit, of_form, of_node = _Fit(n + layout.size + len(layout.numbers)), n, n + layout.size
     weights = np.ones(layout.size)
     weights[layout.outputs.start] = OF_OBJECTIVE
-    for (form, i, j, coefficient), first, degree in zip(terms, (0, 0, of_node), (1, 2, 1)):
-        factors = [(first + i, 1.0), (first + j, 1.0)][:degree]
+    for (form, i, j, coefficient), first, count in zip(terms, (0, 0, of_node), (1, 2, 1)):
+        factors = [(first + i, 1.0), (first + j, 1.0)][:count]
         fit.add([(of_form + form, -1.0), *factors], -np.log(np.abs(coefficient)), weights[form])
     fit.anchor(of_form, constants, 1.0)
     for stage in layout.stages:
@@ -54,8 +56,8 @@ def likely_sizes(problem: Problem) -> Array:
             else:
                 fit.add([(nodes, 1.0)], 0.0, OF_FUNCTION)
                 fit.add([(args, 1.0)], 0.0, OF_FUNCTION * (group.kind != "log"))
-    for values, weight in ((problem.lower, OF_BOUND), (problem.upper, OF_BOUND), (start, OF_START)):
-        fit.anchor(0, values, weight)
+    fit.anchor(0, farthest, OF_BOUND)
+    fit.anchor(0, start, OF_START)
     fit.anchor(0, problem.variable_hints, OF_HINT)
     fit.anchor(of_form + layout.outputs.start, problem.row_hints, OF_HINT)
     return np.exp(np.clip(fit.solution()[:n], -200, 200))
@@ -117,10 +119,21 @@ class _Fit:
         self.add([(first + known, 1.0)], np.log(np.abs(values[known])), weight)
 
     def solution(self) -> Array:
+        """Reweighted, so that a stray number does not move the rest."""
         self.add([(np.arange(self._unknowns), 1.0)], 0.0, OF_ONE)
         rows, columns, values = map(np.concatenate, zip(*self._entries))
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(self._count, self._unknowns))
-        normal, right = matrix.T @ matrix, matrix.T @ np.concatenate(self._right)
-        if self._unknowns <= DENSE:
-            return np.linalg.solve(normal.toarray(), right)
-        return cg(normal, right, rtol=1e-4, maxiter=CG_STEPS, M=sparse.diags_array(1 / normal.diagonal()))[0]
+        right, weights, z = np.concatenate(self._right), np.ones(self._count), np.zeros(self._unknowns)
+        lengths = largest(rows, values, self._count)
+        for _ in range(REWEIGHTINGS):
+            matrix = sparse.csr_array((values * weights[rows], (rows, columns)), shape=(self._count, self._unknowns))
+            normal, projected = matrix.T @ matrix, matrix.T @ (weights * right)
+            if self._unknowns <= DENSE:
+                z = np.linalg.solve(normal.toarray(), projected)
+            else:
+                jacobi = sparse.diags_array(1 / normal.diagonal())
+                z = cg(normal, projected, z, rtol=1e-3, maxiter=CG_STEPS, M=jacobi)[0]
+            misses = np.abs(add_up(rows, values * z[columns], self._count) - right) / np.maximum(lengths, 1e-300)
+            if misses[: -self._unknowns].max(initial=0.0) < STRAY:
+                break
+            weights[: -self._unknowns] = 1 / np.maximum(misses[: -self._unknowns] / STRAY, 1.0)
+        return z

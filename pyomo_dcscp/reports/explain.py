@@ -12,11 +12,11 @@ from pyomo_dcscp.method.inner_model import inner_model
 from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.start import central_start
 from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.problem.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.problem.layout import flatten
 from pyomo_dcscp.problem.ranges import Ranges
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.reports.explanation import Explanation, Group
-from pyomo_dcscp.problem.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
 from pyomo_dcscp.splitting.split import Rule
