@@ -6,6 +6,7 @@ Stationarity weighs everything against the whole objective, so a large term can 
 import numpy as np
 
 from pyomo_dcscp.method.point import Point
+from pyomo_dcscp.method.scale import ROUNDING
 from pyomo_dcscp.method.stationarity import Stationary
 
 ACCURACY = 1e-6
@@ -16,7 +17,7 @@ SETTLED = 1e-10  # a Newton step below this share of a variable's size is of no 
 
 def meets_own_size(point: Point) -> bool:
     own = slice(len(point.prepared.original.units))
-    return bool((point.excess <= ACCURACY * point.prepared.scale.own_size(point.terms))[own].all())
+    return bool((point.excess <= ACCURACY * point.own_sizes + ROUNDING * point.terms)[own].all())
 
 
 def finer_unit(found: Stationary) -> float | None:

@@ -84,10 +84,14 @@ class Lagrangian:
         units = np.concatenate([x_units, [0.0], y_units[1:]])
         slopes = np.append(bends, self.here.jacobian) * units[unknown]
 
-        # A member's entries go to its head's equation, as in `residual`.
-        equation, share = np.arange(n), np.ones(n)
-        equation[cones.members] = cones.heads[cones.owner]
-        share[cones.members] = -self.gradient[cones.members] / np.maximum(self._pull, 1e-300)[cones.owner]
+        # A member's entries go to its head's equation, as in `residual`, unless the cone bears no force at all.
+        is_idle = self.gradient[cones.heads] <= 0
+        is_folded, idle = ~is_idle[cones.owner], np.append(cones.heads[is_idle], cones.members[is_idle[cones.owner]])
+        members, owner = cones.members[is_folded], cones.owner[is_folded]
+        equation, share, residual = np.arange(n), np.ones(n), self.residual.copy()
+        equation[members] = cones.heads[owner]
+        share[members] = -self.gradient[members] / np.maximum(self._pull, 1e-300)[owner]
+        residual[idle] = self.gradient[idle]
         variable, slopes = equation[variable], slopes * share[variable]
 
         lengths = np.sqrt(add_up(variable, slopes**2, n))
@@ -98,7 +102,7 @@ class Lagrangian:
         if not used.any() or not (solve := saddle_solver(slopes[used] / lengths[variable[used]], rows, columns, shape)):
             return None
         step = np.zeros(len(units))
-        step[unknowns] = solve(np.append(np.zeros(shape[1]), -self.residual[wanted] / lengths[wanted]))[: shape[1]]
+        step[unknowns] = solve(np.append(np.zeros(shape[1]), -residual[wanted] / lengths[wanted]))[: shape[1]]
         step *= units
         y = self.y + step[n:]
         return self.x + step[:n], np.where(np.abs(y) > VANISHED * np.abs(self.y), y, 0.0)

@@ -63,6 +63,11 @@ class Point:
         return self.prepared.scale.feasibility_units(self.terms)
 
     @cached_property
+    def own_sizes(self) -> Array:
+        """By side. Far from the origin a row's terms are large, and how much it varies is the better measure."""
+        return self.prepared.scale.own_size(np.minimum(self.terms, np.repeat(self.sizes, 2)))
+
+    @cached_property
     def sizes(self) -> Array:
         return self.prepared.scale.variation(self.here)
 

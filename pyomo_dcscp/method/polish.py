@@ -122,7 +122,7 @@ def _weights(point: Point, how: Polishing) -> tuple[Array, Array]:
     """Ipopt's scaling factors, by row and by variable."""
     scale, gradients = point.prepared.scale, point.prepared.problem.tape.gradients
     if how.objective_unit is not None:
-        sizes = np.maximum(scale.own_size(point.terms), RESOLUTION * point.terms).reshape(-1, 2).min(axis=1)
+        sizes = np.maximum(point.own_sizes, RESOLUTION * point.terms).reshape(-1, 2).min(axis=1)
         return 1 / np.append(how.objective_unit, sizes[1:]), 1 / point.magnitude
     if how.rescaled:
         return LARGEST_SLOPE / point.sizes, 1 / point.reach

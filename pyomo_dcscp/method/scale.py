@@ -12,7 +12,7 @@ from pyomo_dcscp.problem.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.problem.tape import Evaluation
 
-FITTING = 1e-2, 1e3  # a likely size in this range counts as 1: the modeller's unit is a better guess than ours
+FITTING = 1e-2, 1e5  # a likely size in this range counts as 1: the modeller's unit is a better guess than ours
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
 NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reason for shorter steps
 NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
