@@ -12,6 +12,7 @@ import pytest
 from support import ask_for, condition, message, solve, violation
 
 DRAWS = int(os.environ.get("DCSCP_DRAWS", 100))
+FAR_ORIGINS = 972, 3177, 3850  # draws in which a row's terms are 1e6 times its variation, or more
 GRID = np.meshgrid(*[np.linspace(-3, 3, 301)] * 2)
 CLEARLY = 0.05  # a model that the grid finds nearer than this to the edge of feasibility is drawn again
 
@@ -114,7 +115,7 @@ def check_optimum(truth, rewritten, is_global):
     assert truth.cost(*around, np)[is_feasible].min(initial=np.inf) >= value - 1e-4 * max(1, abs(value)), "no minimum"
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("seed", [*range(DRAWS), *FAR_ORIGINS])
 def test_no_verdict_is_false_and_a_convex_model_keeps_its_answer(seed):
     rng = np.random.default_rng(seed)
     truth = Truth.drawn(rng)

@@ -60,7 +60,7 @@ class Point:
 
     @cached_property
     def feasibility_units(self) -> Array:
-        return self.prepared.scale.feasibility_units(self.terms)
+        return self.prepared.scale.feasibility_units(self.terms, self.sizes)
 
     @cached_property
     def own_sizes(self) -> Array:

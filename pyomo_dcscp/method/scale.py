@@ -71,9 +71,13 @@ class Scale:
         """By side: what its violation is measured against, if the answer is to be right relative to itself."""
         return np.minimum(self.sides, GRACE * np.maximum(terms, VANISHING * np.repeat(self.rows, 2)))
 
-    def feasibility_units(self, terms: Array) -> Array:
-        """By side: what decides feasibility. All terms of a row with no constant may vanish, so theirs is no guide."""
-        return np.where(self._net > 0, self.own_size(terms), self.sides)
+    def feasibility_units(self, terms: Array, variation: Array) -> Array:
+        """By side: what decides feasibility.
+
+        All terms of a row with no constant may vanish, and so may the variation of one with no square. Neither counts.
+        """
+        sizes = np.minimum(terms, np.repeat(np.where(self._curvature > 0, variation, np.inf), 2))
+        return np.where(self._net > 0, self.own_size(sizes), self.sides)
 
     def variation(self, here: Evaluation) -> Array:
         """By row: how much it changes over a step of one unit in one variable, to second order."""
