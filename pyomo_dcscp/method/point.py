@@ -8,6 +8,8 @@ from pyomo_dcscp.method.prepared import Prepared
 from pyomo_dcscp.method.scale import ROUNDING
 from pyomo_dcscp.problem.arrays import Array
 
+NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
+
 
 class Point:
     """Only the user's variables are read from x: every helper is set to its definition."""
@@ -92,6 +94,9 @@ class Point:
             x = x.copy()
             x[variables] += (original.row_upper[rows] - original.tape.at(x).values[rows]) / coefficients
         return x
+
+    def is_near(self, other: "Point") -> bool:
+        return bool((np.abs(other.x - self.x) <= NEAR * self.magnitude).all())
 
     def merit(self, penalty: Array) -> float:
         """The objective plus each side's violation times its penalty, where that is finite."""

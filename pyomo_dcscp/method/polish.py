@@ -129,7 +129,7 @@ def _weights(point: Point, how: Polishing) -> tuple[Array, Array]:
     # As Ipopt scales by itself, but in typical units; and a row whose numbers are all small is scaled up.
     units = np.ones(len(point.x)) if how.as_given else scale.typical
     slopes = largest(gradients.rows, point.here.jacobian * units[gradients.columns], len(scale.rows))
-    small = np.append(scale.objective, np.minimum(scale.sides[2::2], 1.0))
+    small = np.append(scale.objective, np.ones(len(slopes) - 1) if how.as_given else np.minimum(scale.sides[2::2], 1.0))
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8 / np.maximum(scale.rows, 1.0)), 1 / units
 
 

@@ -36,12 +36,16 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Stationary | None:
     point, piece, is_system = rough.point, rough.piece, run.prepared.is_system
     gain = max(rough.variable_gains.max(), rough.row_gains.max())
     how = replace(tuning.REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
-    how = replace(how, goal=Goal.NEAREST, is_square=True) if is_system else how
+    how = replace(how, goal=Goal.NEAREST, is_square=True, patience=8) if is_system else how
     warm = None if is_system else rough.multipliers
     polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock, warm)
     if polished is not None and polished.diverged:
         polished = follow(run, polished, piece)
-    if polished is None or polished.diverged or np.array_equal(polished.point.x, point.x) and not polished.converged:
+    if polished is None or polished.diverged:
+        return None
+    if is_system and run.is_feasible(point) and not (polished.converged and point.is_near(polished.point)):
+        return None  # a singular system, such as a flash with a trace component, has solutions far apart
+    if not polished.converged and np.array_equal(polished.point.x, point.x):
         return None
     # The objective may rise by what the rough point gained from breaking its rows.
     allowed = 2 * np.maximum(-rough.row_gains, 0.0).sum() + tuning.SETTLED * point.objective_size

@@ -12,7 +12,9 @@ from pyomo_dcscp.problem.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.problem.tape import Evaluation
 
-FITTING = 1e-2, 1e5  # a likely size in this range counts as 1: the modeller's unit is a better guess than ours
+# A likely size near 1 counts as 1, since the modeller's unit is a better guess than ours. Large values are common in
+# well-chosen units, and the iterate reveals them. A small one shows that the units were not chosen to fit.
+FITTING, NEAR_ONE = (0.05, 1e5), (0.2, 20.0)
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
 NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reason for shorter steps
 NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
@@ -106,7 +108,8 @@ def _typical_sizes(problem: SmoothProblem, lower: Array, upper: Array) -> Array:
     farthest, width = np.maximum(np.abs(lower), np.abs(upper)), problem.upper - problem.lower
     size = np.where(farthest > NOISE * likely, np.clip(likely, np.abs(np.clip(0.0, lower, upper)), farthest), likely)
     size = np.where(width > 0, np.minimum(size, width), size)
-    size = np.where((FITTING[0] <= size) & (size <= FITTING[1]), 1.0, size)
+    least, most = FITTING if size.min(initial=1.0) >= FITTING[0] else NEAR_ONE
+    size = np.where((least <= size) & (size <= most), 1.0, size)
     hints = np.append(problem.variable_hints, np.zeros(problem.n - len(problem.variable_hints)))
     return np.where(hints > 0, hints, size)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyomo_dcscp.method import tuning
-from pyomo_dcscp.method.accuracy import meets_own_size
 from pyomo_dcscp.method.as_written import solve_as_written
 from pyomo_dcscp.method.finish import finish
 from pyomo_dcscp.method.point import Point
@@ -15,13 +14,14 @@ from pyomo_dcscp.problem.arrays import largest
 
 def solve_system(run: Run, start: Point) -> Stationary | None:
     given = run.best  # the start, if it is feasible
-    if given is not None and _is_closed(given) and meets_own_size(given):
+    if given is not None and _is_closed(given):
         run.remark("route: none, since there is no objective and the start meets every row")
-        return _as_answer(run, given)
+        found = _as_answer(run, given)
+        return found and (refined(run, found) or found)
     run.remark("route: Newton's method from the start, since there is no objective")
     has_kinks = bool(run.prepared.problem.choices)
     found = finish(run, start, tuning.EXACT_START) if start.is_defined else None
-    if given is not None and not (found and _is_near(found.point, given)):  # it only had to be closed more tightly
+    if given is not None and not (found and given.is_near(found.point)):  # it only had to be closed more tightly
         found = _as_answer(run, given)
     if not found and start.is_defined and not has_kinks:
         found = finish(run, start, tuning.PLAIN)
@@ -38,7 +38,3 @@ def _is_closed(point: Point) -> bool:
     slopes = largest(point.prepared.problem.tape.gradients.rows, point.here.jacobian, len(point.sizes))
     allowed = np.repeat(tuning.CLOSED * np.maximum(1.0, slopes / 100), 2)
     return bool((point.excess <= allowed)[: len(point.prepared.original.units)].all())
-
-
-def _is_near(point: Point, start: Point) -> bool:
-    return bool((np.abs(point.x - start.x) <= tuning.NEAR_START * start.magnitude).all())

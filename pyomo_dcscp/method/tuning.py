@@ -79,7 +79,6 @@ CANCELLATION = 1e-7  # a residual below this share of its terms is rounding
 NEARLY_ACTIVE = 1e-5
 SETTLED = 1e-7  # the same for a start that is returned unmoved
 CLOSED = 1e-8  # the scaled residual at which Ipopt leaves the start of a system where it is
-NEAR_START = 1e-2  # a feasible start that Newton's method would move further, relatively, is kept as it is
 UNMOVED = 1e-6  # a start this close, relatively, to its own refinement is returned as it is
 ESCAPES = 20  # from one saddle to the next
 

@@ -12,7 +12,7 @@ from pyomo_dcscp.problem.arrays import Array, add_up, largest
 from pyomo_dcscp.problem.layout import Group, Layout
 from pyomo_dcscp.problem.problem import Problem
 
-ORDINARY = 1e3  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
+ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
 REWEIGHTINGS, STRAY = 3, 2.0  # a term whose logarithm is further than this from the fit counts for less
 DENSE, CG_STEPS = 200, 30  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
 
