@@ -271,3 +271,8 @@ def test_a_scaling_factor_says_how_large_a_variable_is():
 def test_a_saddle_is_left_by_every_algorithm(options):
     m = started(build(lambda x, y: x * y, x=(-1, 1), y=(-1, 1)), x=0, y=0)
     assert_solves(m, -1, **options)
+
+
+def test_a_start_that_is_zero_but_for_rounding_says_nothing_of_size():
+    m = started(build(lambda x, y: y - 2 * x, lambda x, y: [x <= y], **UNIT_BOX), x=1e-17, y=1e-17)
+    assert "global" in message(assert_solves(m, -1))

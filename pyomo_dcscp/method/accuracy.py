@@ -5,12 +5,14 @@ Stationarity weighs everything against the whole objective, so a large term can 
 
 import numpy as np
 
+from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.point import Point
 from pyomo_dcscp.method.scale import ROUNDING
 from pyomo_dcscp.method.stationarity import Stationary
 
 ACCURACY = 1e-6
 TOTAL = 3e-6  # of the objective, for all gains together
+LENIENCY = 1e3  # on a large model
 NEAR_ZERO = 1e-4  # an objective that vanishes, as in an exact fit, is followed down to this share of its least term
 SETTLED = 1e-10  # a Newton step below this share of a variable's size is of no account
 
@@ -31,8 +33,12 @@ def finer_unit(found: Stationary) -> float | None:
     weights = np.append(lagrangian.terms * point.magnitude, np.abs(found.multipliers) * point.sizes)
     weights = np.maximum(weights, floor)
     whole = max(abs(point.objective), floor)
-    if (failing := gains > ACCURACY * weights).any():
+    leniency = LENIENCY if point.prepared.entries > tuning.LARGE else 1.0
+    if (failing := gains > leniency * ACCURACY * weights).any():
         return min(float(weights[failing].min()), whole)
-    if gains.sum() + lagrangian.cone_gaps.sum() > TOTAL * whole:
+    if (
+        gains.sum() + lagrangian.cone_gaps.sum()
+        > (1.0 if point.prepared.is_convex else np.sqrt(leniency)) * TOTAL * whole
+    ):
         return whole / max(1.0, len(gains) / 100)
     return None if meets_own_size(point) else whole

@@ -75,6 +75,8 @@ def _tries(run: Run, start: Point) -> Tries:
     elif centre is not None and is_ours and not budget.convex_steps(prepared, first):
         run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
         yield finish(run, start if start.is_defined else centre, tuning.PLAIN)
+        if run.best is None and run.closest is not None and run.closest.violation <= tuning.DEPTH:
+            yield finish(run, run.closest, tuning.CLOSEST)
 
     if is_ours and not budget.convex_steps(prepared, first):
         run.remark("route: Newton's method from a start inside the bounds, with regularisation")

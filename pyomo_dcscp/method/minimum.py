@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 from pyomo_dcscp.method import budget, tuning
+from pyomo_dcscp.method.accuracy import finer_unit
 from pyomo_dcscp.method.attempt import attempt
 from pyomo_dcscp.method.bounded_descent import descend_within_bounds
+from pyomo_dcscp.method.certificates import is_global
 from pyomo_dcscp.method.finish import cross_kinks, finish
 from pyomo_dcscp.method.outcome import Status
 from pyomo_dcscp.method.point import Point
@@ -28,8 +30,13 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
         return found if holds(found, tuning.SETTLED) and not has_kinks else None
     if cross_kinks(run, found, tuning.CLOSE) is not found:
         return None
+    finer = refined(run, found)
+    if finer is None and finer_unit(found) is not None and not holds(found, tuning.SETTLED):
+        return None
+    if run.prepared.is_convex and run.prepared.is_proven and not is_global(finer or found):
+        return None
     run.remark("route: none, since the start is a local minimum")
-    if (finer := refined(run, found)) is None:
+    if finer is None:
         return found
     if (abs(finer.point.x - start.x) <= tuning.UNMOVED * start.magnitude).all():
         return run.confirm(start, finer.multipliers) or found

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dcscp.method import tuning
 from pyomo_dcscp.method.accuracy import finer_unit
 from pyomo_dcscp.method.divergence import follow
-from pyomo_dcscp.method.polish import polish
+from pyomo_dcscp.method.polish import Polished, polish
 from pyomo_dcscp.method.run import Run
 from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.strategy import Goal
@@ -19,20 +19,29 @@ BARRIER = 1e-9, 1e-1  # the range of the first barrier, which follows what is le
 def refined(run: Run, rough: Stationary) -> Stationary | None:
     """A confirmed answer that is more accurate than `rough`, or None if there is no need of one or none is found."""
     found = None
-    for _ in range(ROUNDS if run.settings.polish else 0):
+    if not run.settings.polish or (run.is_feasible(rough.point) and _is_too_dear(run)):
+        return None
+    for _ in range(ROUNDS):
         if (unit := finer_unit(rough)) is None and (found or run.is_feasible(rough.point)):
             break
-        if (finer := _steps(run, rough, unit or rough.point.objective_size)) is None:
+        if (polished := _steps(run, rough, unit or rough.point.objective_size)) is None:
             break
+        finer = Stationary(polished.point, rough.piece, polished.multipliers)
         confirmed = run.confirm(finer.point, finer.multipliers, finer.piece)
         if confirmed and (run.is_feasible(confirmed.point) or not run.is_feasible(rough.point)):
             run.record_in_place(confirmed.point)
             found = confirmed
+        if not polished.converged and run.prepared.entries > tuning.LARGE:
+            break
         rough = confirmed or finer
     return found
 
 
-def _steps(run: Run, rough: Stationary, unit: float) -> Stationary | None:
+def _is_too_dear(run: Run) -> bool:
+    return run.prepared.entries > tuning.LARGE and not run.prepared.is_system and run.prepared.fills_in
+
+
+def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     point, piece, is_system = rough.point, rough.piece, run.prepared.is_system
     gain = max(rough.variable_gains.max(), rough.row_gains.max())
     how = replace(tuning.REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
@@ -51,4 +60,4 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Stationary | None:
     allowed = 2 * np.maximum(-rough.row_gains, 0.0).sum() + tuning.SETTLED * point.objective_size
     if polished.point.objective > point.objective + allowed and run.is_feasible(point):
         return None
-    return Stationary(polished.point, piece, polished.multipliers)
+    return polished

@@ -4,6 +4,7 @@ from pyomo_dcscp.method.strategy import Goal, Polishing, Strategy
 
 # The budget of 'auto', in entries of a step's matrix and in multiplications.
 ALWAYS_SPLIT = 3000  # entries; a smaller model is split at once, which costs less than asking whether it need be
+LARGE = 10_000  # entries; beyond, an answer is refined only if it is plainly rough, since that may double the time
 CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; each costs about as much as a whole Newton solve
 FEWEST_CONVEX_STEPS = 2  # one step, at the first small penalty, ends far from feasible and only hinders
 GENERAL_COST = 3  # what an entry of a curved row costs on top, when the subproblem is not quadratic

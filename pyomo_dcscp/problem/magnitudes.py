@@ -29,7 +29,7 @@ def likely_sizes(problem: Problem) -> Array:
     """By variable."""
     layout, n = problem.tape.layout, problem.n
     constants = _net_constants(problem)
-    start = np.nan_to_num(problem.start)
+    start = np.where(np.abs(problem.start) > 1, problem.start, 0.0)  # a small one may be a zero with rounding on it
     farthest = np.maximum(np.abs(problem.lower), np.abs(problem.upper))  # a bound near zero only keeps a sign
     terms = layout.linear, layout.quadratic, layout.atoms
     numbers = np.abs(np.concatenate([constants, start, farthest, *(t.coefficient for t in terms)]))
