@@ -36,9 +36,7 @@ def finer_unit(found: Stationary) -> float | None:
     leniency = LENIENCY if point.prepared.entries > tuning.LARGE else 1.0
     if (failing := gains > leniency * ACCURACY * weights).any():
         return min(float(weights[failing].min()), whole)
-    if (
-        gains.sum() + lagrangian.cone_gaps.sum()
-        > (1.0 if point.prepared.is_convex else np.sqrt(leniency)) * TOTAL * whole
-    ):
+    total = TOTAL if point.prepared.is_convex else TOTAL * np.sqrt(leniency)  # "global" needs a small gap
+    if gains.sum() + lagrangian.cone_gaps.sum() > total * whole:
         return whole / max(1.0, len(gains) / 100)
     return None if meets_own_size(point) else whole

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pyomo_dcscp.method import budget, tuning
-from pyomo_dcscp.method.accuracy import finer_unit
+from pyomo_dcscp.method.accuracy import finer_unit, meets_own_size
 from pyomo_dcscp.method.attempt import attempt
 from pyomo_dcscp.method.bounded_descent import descend_within_bounds
 from pyomo_dcscp.method.certificates import is_global
@@ -38,7 +38,9 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
     run.remark("route: none, since the start is a local minimum")
     if finer is None:
         return found
-    if (abs(finer.point.x - start.x) <= tuning.UNMOVED * start.magnitude).all():
+    gain, unit = start.objective - finer.point.objective, min(start.objective_size, run.prepared.scale.least_cost)
+    is_as_good = gain <= tuning.SETTLED * unit and meets_own_size(start)
+    if is_as_good or (abs(finer.point.x - start.x) <= tuning.UNMOVED * start.magnitude).all():
         return run.confirm(start, finer.multipliers) or found
     run.record(start, finer.point, 0.0, "polish")
     return local_minimum(run, finer)

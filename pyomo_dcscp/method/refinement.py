@@ -13,6 +13,7 @@ from pyomo_dcscp.method.stationarity import Stationary
 from pyomo_dcscp.method.strategy import Goal
 
 ROUNDS = 4  # each gains some nine digits
+NO_WORSE = 1e-10  # the relative rise of the objective that is put down to rounding
 BARRIER = 1e-9, 1e-1  # the range of the first barrier, which follows what is left to gain
 
 
@@ -57,7 +58,7 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     if not polished.converged and np.array_equal(polished.point.x, point.x):
         return None
     # The objective may rise by what the rough point gained from breaking its rows.
-    allowed = 2 * np.maximum(-rough.row_gains, 0.0).sum() + tuning.SETTLED * point.objective_size
+    allowed = 2 * np.maximum(-rough.row_gains, 0.0).sum() + NO_WORSE * point.objective_size
     if polished.point.objective > point.objective + allowed and run.is_feasible(point):
         return None
     return polished
