@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.core.expr.numeric_expr import Expr_ifExpression
 
-from pyomo_dcscp.problem.trampoline import Task, complete
+from pyomo_dcscp.bridge.pyomo_internals import apply_operation
+from pyomo_dcscp.expressions.trampoline import Task, complete
 
 
 class Evaluator:
@@ -36,6 +37,6 @@ class Evaluator:
                 (condition,) = yield self._values(node.args[:1])
                 (value,) = yield self._values([node.args[1 if condition else 2]])
             else:
-                value = known[id(node)] = node._apply_operation((yield self._values(node.args)))
+                value = known[id(node)] = apply_operation(node, (yield self._values(node.args)))
             values.append(value)
         return values

@@ -8,11 +8,12 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_dcscp.bridge.pyomo_internals import apply_operation
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.atoms import ATOMS
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph
-from pyomo_dcscp.problem.trampoline import Task, complete
+from pyomo_dcscp.expressions.atoms import ATOMS
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.trampoline import Task, complete
 
 Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
 NUMBERS = float, int
@@ -198,7 +199,7 @@ class ExpressionReader:
         if name in ATOMS:
             return graph.apply(name, arg)
         if arg.is_constant:
-            return Form(float(node._apply_operation([arg.constant])))
+            return Form(float(apply_operation(node, [arg.constant])))
         raise Unreadable(f"takes {name} of a free variable, which is not continuous. Use a mixed-integer solver.")
 
 

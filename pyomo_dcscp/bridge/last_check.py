@@ -11,8 +11,9 @@ from pyomo.core import Constraint
 
 from pyomo_dcscp.bridge.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading
-from pyomo_dcscp.method.outcome import Outcome, Status
-from pyomo_dcscp.problem.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
+from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
 EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again
 DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to a row's terms
@@ -54,8 +55,8 @@ def _doubtful_rows(reading: Reading, x: Array, tolerance: float) -> list[int]:
         return list(range(count))
     here, gradients = problem.tape.at(x), problem.tape.gradients
     terms = add_up(gradients.rows, np.abs(here.jacobian * x[gradients.columns]), count)
-    rounding = DOUBT * np.repeat(terms + np.abs(layout.constant[layout.outputs]), 2)
-    is_safe = (problem.excess(here.values) + rounding <= tolerance * problem.units).reshape(-1, 2).all(axis=1)
+    rounding = DOUBT * per_side(terms + np.abs(layout.constant[layout.outputs]))
+    is_safe = both_sides(problem.excess(here.values) + rounding <= tolerance * problem.bound_sizes)
     return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
 
 
@@ -66,5 +67,5 @@ def _broken(reading: Reading, x: Array, rows: list[int], tolerance: float) -> di
     rows = [row for row in rows if reading.rows[row] is not None and (not row or reading.rows[row].ctype is Constraint)]
     for row in rows:
         values[row] = evaluator.value(reading.rows[row].to_bounded_expression()[1] if row else reading.rows[0].expr)
-    depth = (problem.excess(values) / problem.units).reshape(-1, 2).max(axis=1)
+    depth = in_pairs(problem.excess(values) / problem.bound_sizes).max(axis=1)
     return {row: float(depth[row]) for row in rows if not depth[row] <= tolerance}

@@ -12,14 +12,15 @@ from pyomo.core import Constraint, Objective
 from pyomo.mpec import Complementarity
 
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
+from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
 from pyomo_dcscp.bridge.refusals import refuse_unsupported
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
 from pyomo_dcscp.bridge.tagging import read_tags, refuse_nonconvex_tags
 from pyomo_dcscp.bridge.variables import box_of, hints_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
-from pyomo_dcscp.problem.arrays import NO_VALUES
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.linalg.arrays import NO_VALUES
 from pyomo_dcscp.problem.problem import Pair, Problem
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 
@@ -81,7 +82,7 @@ def _read(model: Any, objective: Any) -> Reading:
             rows.append(read_relation(reader, component.expr))
             components.append(component)
         for component in model.component_data_objects(Complementarity, active=True):
-            if hasattr(component, "_args"):  # else its rule skipped it
+            if sides_of_condition(component):
                 more_rows, more_pairs = read_complementarity(reader, component, len(rows))
                 rows += more_rows
                 pairs += more_pairs

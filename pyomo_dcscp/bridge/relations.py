@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
 
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable, is_variable
-from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
+from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.problem.problem import Branch, Pair
 
 INF = math.inf
@@ -46,7 +47,7 @@ def bound(reader: ExpressionReader, expression: Any, default: float) -> float:
 
 def read_complementarity(reader: ExpressionReader, condition: Any, first: int) -> tuple[list[Row], list[Pair]]:
     """The two sides as rows, numbered from `first`, then the product of each pair of gaps, at most 0."""
-    rows = [read_relation(reader, side) for side in condition._args]
+    rows = [read_relation(reader, side) for side in sides_of_condition(condition)]
     gaps = [_gaps(first + k, row) for k, row in enumerate(rows)]
     if len(gaps[0]) + len(gaps[1]) != 2:
         raise Unreadable("needs exactly two finite bounds: one on each side, or both on one side.")

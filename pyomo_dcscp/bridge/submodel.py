@@ -9,14 +9,15 @@ from pyomo.core import Block, Constraint, ConstraintList, Objective, Var, minimi
 
 from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.bridge.writer import write_forms, write_rows
+from pyomo_dcscp.convex.inner_model import inner_model
 from pyomo_dcscp.engines.subproblem import Subproblem
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.method.inner_model import inner_model
-from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.start import given_start
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.modeling.tags import stored_tags
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.problem.sides import both_sides, row_of
+from pyomo_dcscp.starts.first import given_start
 
 
 def convexify(model: Any) -> Any:
@@ -25,14 +26,14 @@ def convexify(model: Any) -> Any:
     What has no place among the model's own components is on a new block, `dcscp`.
     """
     reading = read_model(model)
-    with reading.naming_rows(Rewriting.PRINTED), np.errstate(all="ignore"):
-        prepared = Prepared(reading.problem, Rewriting.PRINTED)
+    with reading.naming_rows(Rewriting.PAPER), np.errstate(all="ignore"):
+        prepared = Prepared(reading.problem, Rewriting.PAPER)
         convex = inner_model(prepared, given_start(prepared))
     if convex is None:
         raise ModelError("No point was found at which every function is defined. Give the variables such values.")
     submodel = Submodel(model, reading, prepared)
     sub, problem = convex.subproblem, prepared.problem
-    as_written = (prepared.omega | ~prepared.wanted).reshape(-1, 2).all(axis=1)
+    as_written = both_sides(prepared.omega | ~prepared.imposed)
     as_written[0] = prepared.split.is_convex[0]
     as_written[: len(reading.rows)] &= [a is b for a, b in zip(problem.forms, reading.problem.forms)]
     offset = convex.point.objective - sub.at(np.zeros(len(sub.lower)))[0] / convex.weights[0]
@@ -57,8 +58,8 @@ class Submodel:
         self._block = Block(concrete=True)
         self.clone.add_component(unique_component_name(self.clone, "dcscp"), self._block)
         self._block.zero = Var(bounds=(0, 0), initialize=0)
-        self._block.helper = Var(range(prepared.problem.n - prepared.own))
-        self.variables = [twins[id(var)] for var in reading.variables] + list(self._block.helper.values())
+        self._block.auxiliary = Var(range(prepared.problem.n - prepared.n_original))
+        self.variables = [twins[id(var)] for var in reading.variables] + list(self._block.auxiliary.values())
         self.slacks: list[Any] = []
         if self._rows[0] is None:
             self._rows[0] = self._block.objective = Objective(expr=0)
@@ -77,8 +78,10 @@ class Submodel:
         self.slacks = list(block.slack.values())
         for var, value in zip(self.variables, sub.origin.tolist()):
             var.set_value(value, skip_validation=True)
-        kept_forms = [] if sub.kept is None else [self._prepared.split.kept_forms[s] for s in sub.kept.sides.tolist()]
-        kept = write_forms(problem.graph, kept_forms, self.variables)
+        general_forms = (
+            [] if sub.general is None else [self._prepared.split.general_forms[s] for s in sub.general.sides.tolist()]
+        )
+        kept = write_forms(problem.graph, general_forms, self.variables)
         bodies, constants = write_rows(sub, kept, self.variables + self.slacks, factors)
 
         left = {
@@ -92,7 +95,7 @@ class Submodel:
             objective.set_value(int(objective.sense) * (bodies[0] + float(constants[0] + offset)))
         unused = set(range(1, len(self._rows))) - left
         ends = ((end * factors - constants).tolist() for end in (sub.row_lower, sub.row_upper))
-        for row, body, lower, upper in list(zip((sub.sides // 2).tolist(), bodies, *ends))[1:]:
+        for row, body, lower, upper in list(zip((row_of(sub.sides)).tolist(), bodies, *ends))[1:]:
             if isinstance(body, int | float):  # Pyomo takes no row without a variable
                 body = body + block.zero
             relation = body == upper if lower == upper else (_finite(lower), body, upper)

@@ -11,15 +11,17 @@ from pyomo.opt import SolverStatus
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.bridge.submodel import Submodel
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
+from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.errors import OptionError
-from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.prepared.prepared import Prepared
 
 # The termination conditions of all of Pyomo's interfaces, by name.
 VERDICTS = {
-    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), Verdict.SOLVED),
-    **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), Verdict.INFEASIBLE),
-    "unbounded": Verdict.UNBOUNDED,
+    **dict.fromkeys(
+        ("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), EngineStatus.SOLVED
+    ),
+    **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), EngineStatus.INFEASIBLE),
+    "unbounded": EngineStatus.UNBOUNDED,
 }
 
 
@@ -38,19 +40,19 @@ class PyomoEngine:
         submodel.update(subproblem, np.ones(len(subproblem.row_lower)))
         submodel.bound(subproblem.point(subproblem.lower), subproblem.point(subproblem.upper))
         verdict = self._solve_clone(max(clock.remaining, 0.0))
-        if verdict is not Verdict.SOLVED:
+        if verdict is not EngineStatus.SOLVED:
             return Solution(verdict)
         step = np.array([var.value for var in submodel.variables + submodel.slacks], dtype=float)
         step[:n] = (step[:n] - subproblem.origin) / subproblem.scale
         return Solution(verdict, step)
 
-    def _solve_clone(self, seconds: float) -> Verdict:
+    def _solve_clone(self, seconds: float) -> EngineStatus:
         solver, clone = self._solver, self._submodel.clone
         if self._is_classic:
             limit = {"timelimit": math.ceil(seconds)} if seconds < math.inf else {}
             results = solver.solve(clone, load_solutions=False, **limit)
-            verdict = VERDICTS.get(results.solver.termination_condition.name, Verdict.FAILED)
-            if verdict is Verdict.SOLVED and len(results.solution):
+            verdict = VERDICTS.get(results.solver.termination_condition.name, EngineStatus.FAILED)
+            if verdict is EngineStatus.SOLVED and len(results.solution):
                 results.solver.status = SolverStatus.ok
                 clone.model().solutions.load_from(results)
             return verdict
@@ -63,8 +65,8 @@ class PyomoEngine:
                 results = solver.solve(clone)
             finally:
                 solver.config.load_solution = loads
-        verdict = VERDICTS.get(results.termination_condition.name, Verdict.FAILED)
-        if verdict is Verdict.SOLVED:
+        verdict = VERDICTS.get(results.termination_condition.name, EngineStatus.FAILED)
+        if verdict is EngineStatus.SOLVED:
             results.solution_loader.load_vars()
         return verdict
 

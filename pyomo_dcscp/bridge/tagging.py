@@ -10,9 +10,10 @@ from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable, is_vari
 from pyomo_dcscp.bridge.relations import read_relation
 from pyomo_dcscp.bridge.variables import box_of
 from pyomo_dcscp.errors import ModelError
+from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.modeling.tags import DCConstraint, is_numeric, store_tag, stored_tags
-from pyomo_dcscp.problem.forms import Form
 from pyomo_dcscp.problem.problem import Problem, Tag
+from pyomo_dcscp.problem.sides import row_of
 from pyomo_dcscp.problem.tightening import tighten_by_linear_rows
 from pyomo_dcscp.splitting.tag_check import orient, orient_exactly, shown_nonconvex
 
@@ -95,7 +96,7 @@ def refuse_nonconvex_tags(reader: ExpressionReader, problem: Problem, components
     guilty = shown_nonconvex(reader.graph, [form for row in rows for form in problem.tags[row][:2]], *box)
     if not guilty:
         return
-    row = rows[guilty[0] // 2]
+    row = rows[row_of(guilty[0])]
     side = first_nonconvex([(part, 1.0) for part in sides[row]]) or 0
     term, sign = sides[row][side], 1.0
     while (inner := _parts(reader, term, sign)) and (k := first_nonconvex(inner)) is not None:

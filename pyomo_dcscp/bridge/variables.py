@@ -8,9 +8,10 @@ import numpy as np
 from pyomo.core import Suffix
 
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
+from pyomo_dcscp.bridge.pyomo_internals import written_bounds
 from pyomo_dcscp.bridge.relations import bound
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.linalg.arrays import Array
 
 
 def box_of(reader: ExpressionReader) -> tuple[Array, Array]:
@@ -20,9 +21,10 @@ def box_of(reader: ExpressionReader) -> tuple[Array, Array]:
             lo, hi = var.domain.bounds()
             domains[id(var.domain)] = -math.inf if lo is None else lo, math.inf if hi is None else hi
         lo, hi = domains[id(var.domain)]
-        try:  # Pyomo's own accessors log an error before they raise it
-            lower.append(max(lo, bound(reader, var._lb, lo)))
-            upper.append(min(hi, bound(reader, var._ub, hi)))
+        below, above = written_bounds(var)
+        try:
+            lower.append(max(lo, bound(reader, below, lo)))
+            upper.append(min(hi, bound(reader, above, hi)))
         except Unreadable as error:
             raise ModelError(f"'{var.name}' {error}") from None
     return np.array(lower, dtype=float), np.array(upper, dtype=float)

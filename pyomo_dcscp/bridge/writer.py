@@ -9,9 +9,9 @@ from pyomo.core import quicksum
 from pyomo.core.expr.numeric_expr import MaxExpression
 
 from pyomo_dcscp.engines.subproblem import Subproblem
-from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph, Node
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph, Node
+from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
 
 
 def write_forms(graph: Graph, forms: Sequence[Form], variables: Sequence[Any]) -> list[Any]:
@@ -53,9 +53,9 @@ def _apply(node: Node, args: list[Any]) -> Any:
 
 
 def write_rows(
-    sub: Subproblem, kept: Sequence[Any], variables: Sequence[Any], factors: Array
+    sub: Subproblem, general: Sequence[Any], variables: Sequence[Any], factors: Array
 ) -> tuple[list[Any], Array]:
-    """Each row times its factor, in x and the slacks, as an expression and a constant. `kept` has the kept terms."""
+    """Each row times its factor, in x and the slacks, as an expression and a constant. `general` has those terms."""
     count, slacks = len(sub.row_lower), len(sub.slack_rows)
     origin, scale = np.append(sub.origin, np.zeros(slacks)), np.append(sub.scale, np.ones(slacks))
 
@@ -73,7 +73,7 @@ def write_rows(
     bases, shifts = affine(squares.row, squares.column, roots, len(squares.owner))
     for owner, base, shift in zip(squares.owner.tolist(), bases, shifts.tolist()):
         terms[owner].append((quicksum(base) + shift) ** 2)
-    if sub.kept is not None:
-        for row, weight, expression in zip(sub.kept.rows.tolist(), sub.kept.weights.tolist(), kept):
+    if sub.general is not None:
+        for row, weight, expression in zip(sub.general.rows.tolist(), sub.general.weights.tolist(), general):
             terms[row].append(weight * float(factors[row]) * expression)
     return [quicksum(row) for row in terms], constants

@@ -8,7 +8,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.clarabel import Clarabel
 from pyomo_dcscp.engines.highs import Highs
 from pyomo_dcscp.engines.ipopt import Ipopt
-from pyomo_dcscp.engines.subproblem import Engine, Solution, Subproblem, Verdict
+from pyomo_dcscp.engines.subproblem import Engine, EngineStatus, Solution, Subproblem
 
 ENGINES: dict[str, type[Engine]] = {"highs": Highs, "ipopt": Ipopt, "clarabel": Clarabel}
 
@@ -32,9 +32,9 @@ class Engines:
                     self._made[engine] = ENGINES[engine]()
                 engine = self._made[engine]
             solution, self.last_name = engine.solve(subproblem, self._clock, accuracy), engine.name
-            if solution.verdict is Verdict.SOLVED and not np.isfinite(solution.step).all():
-                solution = Solution(Verdict.FAILED)
-            if solution.verdict is not Verdict.FAILED or self._clock.is_up:
+            if solution.status is EngineStatus.SOLVED and not np.isfinite(solution.step).all():
+                solution = Solution(EngineStatus.FAILED)
+            if solution.status is not EngineStatus.FAILED or self._clock.is_up:
                 break
         return solution
 
@@ -48,7 +48,7 @@ class Engines:
 
 def ranked_engines(subproblem: Subproblem, accuracy: float) -> list[str]:
     """The engines that can take the subproblem, the best first."""
-    if subproblem.kept is not None:
+    if subproblem.general is not None:
         return ["ipopt"]
     if subproblem.is_linear:
         return ["highs", "clarabel", "ipopt"]

@@ -6,18 +6,18 @@ import clarabel
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
-from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
+from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
+from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up, starts_of
 
 ROUGH = 2e-8  # from this accuracy up, one refinement of each linear solve is enough, and any near-feasible point
 NEAR_FEASIBLE = 1e-6
 LINGERING = 20  # iterations; after these, a rough solve with many cones mostly closes a gap that no longer matters
 
-_VERDICTS = {
-    "Solved": Verdict.SOLVED,
-    "AlmostSolved": Verdict.SOLVED,
-    "PrimalInfeasible": Verdict.INFEASIBLE,
-    "DualInfeasible": Verdict.UNBOUNDED,
+_STATUSES = {
+    "Solved": EngineStatus.SOLVED,
+    "AlmostSolved": EngineStatus.SOLVED,
+    "PrimalInfeasible": EngineStatus.INFEASIBLE,
+    "DualInfeasible": EngineStatus.UNBOUNDED,
 }
 
 
@@ -57,12 +57,12 @@ class Clarabel:
         solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
         solver.set_termination_callback(lambda info: clock.is_up or (accuracy >= ROUGH and _is_lingering(info)))
         answer = solver.solve()
-        verdict = _VERDICTS.get(str(answer.status), Verdict.FAILED)
-        if verdict is Verdict.FAILED and accuracy >= ROUGH and answer.r_prim <= NEAR_FEASIBLE and not clock.is_up:
-            verdict = Verdict.SOLVED
-        if verdict is not Verdict.SOLVED:
-            return Solution(verdict)
-        return Solution(verdict, np.array(answer.x), form.multipliers(np.array(answer.z)))
+        status = _STATUSES.get(str(answer.status), EngineStatus.FAILED)
+        if status is EngineStatus.FAILED and accuracy >= ROUGH and answer.r_prim <= NEAR_FEASIBLE and not clock.is_up:
+            status = EngineStatus.SOLVED
+        if status is not EngineStatus.SOLVED:
+            return Solution(status)
+        return Solution(status, np.array(answer.x), form.multipliers(np.array(answer.z)))
 
 
 def _is_lingering(info: Any) -> bool:

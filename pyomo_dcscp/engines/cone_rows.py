@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dcscp.engines.newton import Program
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.engines.nlp import Program
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.problem.smooth import Cones
 
 APEX = 1e-11  # t stays above this share of its unit

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
-from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
+from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
+from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
 
 LARGE = 30_000  # entries; a smaller LP ends sooner than polling for Ctrl-C would pay
 QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
@@ -30,7 +30,7 @@ class Highs:
     def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
         highs = self._highs
         if not np.isfinite(subproblem.values).all() or self._load(subproblem) == highspy.HighsStatus.kError:
-            return Solution(Verdict.FAILED)
+            return Solution(EngineStatus.FAILED)
         is_large = len(subproblem.values) > LARGE
         # With no basis to start from, the interior-point method is ten times as fast on a large LP.
         is_cold = is_large and subproblem.is_linear and self._last is None
@@ -48,16 +48,16 @@ class Highs:
             if was_warm and status in _BAD_BASIS:
                 return self.solve(subproblem, clock, accuracy)
             if status == _Status.kInfeasible:
-                return Solution(Verdict.INFEASIBLE)
+                return Solution(EngineStatus.INFEASIBLE)
             is_unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and subproblem.is_linear
-            return Solution(Verdict.UNBOUNDED if is_unbounded else Verdict.FAILED)
+            return Solution(EngineStatus.UNBOUNDED if is_unbounded else EngineStatus.FAILED)
         answer = highs.getSolution()
         step, multipliers = np.array(answer.col_value), -np.array([-1.0, *answer.row_dual])
         if subproblem.is_linear:
             self._last = subproblem, highs.getBasis()
         elif not _solves_qp(subproblem, step, multipliers):
-            return Solution(Verdict.FAILED)
-        return Solution(Verdict.SOLVED, step, multipliers)
+            return Solution(EngineStatus.FAILED)
+        return Solution(EngineStatus.SOLVED, step, multipliers)
 
     def _run(self, clock: Clock, interruptible: bool) -> None:
         def poll(event: Any) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.engines import newton
+from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.engines.cone_rows import WithCones
-from pyomo_dcscp.engines.subproblem import Solution, Subproblem, Verdict
-from pyomo_dcscp.problem.arrays import Array, Pattern, add_up
-from pyomo_dcscp.problem.tape import Evaluation
+from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
+from pyomo_dcscp.expressions.tape import Evaluation
+from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
 
 MAX_ITERATIONS = 300
 WIDENING = 0.1  # of the accuracy, by which equalities are widened when they leave no degree of freedom
@@ -20,8 +20,8 @@ class Ipopt:
     name = "ipopt"
 
     def solve(self, subproblem: Subproblem, clock: Clock, accuracy: float) -> Solution:
-        program: newton.Program = _Convex(subproblem)
-        if newton.degrees_of_freedom(program.lower, program.upper, program.row_lower, program.row_upper) <= 0:
+        program: nlp.Program = _Convex(subproblem)
+        if nlp.degrees_of_freedom(program.lower, program.upper, program.row_lower, program.row_upper) <= 0:
             margin = WIDENING * accuracy * (program.row_lower == program.row_upper)
             program.row_lower, program.row_upper = program.row_lower - margin, program.row_upper + margin
         if len(subproblem.cones.heads):
@@ -42,11 +42,11 @@ class Ipopt:
         start = np.clip(0.0, subproblem.lower, subproblem.upper)
         slack_rows = subproblem.slack_rows
         start[len(subproblem.origin) :] = np.maximum(subproblem.at(start) - subproblem.row_upper, 0)[slack_rows]
-        answer = newton.run_ipopt(program, start, options, clock)
-        if answer.code in (newton.SOLVED, newton.ACCEPTABLE):
-            return Solution(Verdict.SOLVED, answer.x, answer.multipliers[: len(subproblem.row_lower)])
-        verdicts = {newton.INFEASIBLE: Verdict.INFEASIBLE, newton.DIVERGING: Verdict.UNBOUNDED}
-        return Solution(verdicts.get(answer.code, Verdict.FAILED))
+        answer = nlp.run_ipopt(program, start, options, clock)
+        if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE):
+            return Solution(EngineStatus.SOLVED, answer.x, answer.multipliers[: len(subproblem.row_lower)])
+        statuses = {nlp.INFEASIBLE: EngineStatus.INFEASIBLE, nlp.DIVERGING: EngineStatus.UNBOUNDED}
+        return Solution(statuses.get(answer.code, EngineStatus.FAILED))
 
 
 class _Convex:
@@ -59,11 +59,11 @@ class _Convex:
         rows = [sub.rows, squares.hessian_owner, squares.hessian_owner]
         columns, i, j = [sub.columns, squares.i, squares.j], [squares.i], [squares.j]
         self._last: tuple[bytes, Evaluation] | None = None
-        if sub.kept is not None:
-            gradients, hessians = sub.kept.tape.gradients, sub.kept.tape.hessians
-            self._slope_weights = sub.kept.weights[gradients.rows] * sub.scale[gradients.columns]
-            self._bend_weights = sub.scale[hessians.rows] * sub.scale[hessians.columns]
-            rows.append(sub.kept.rows[gradients.rows])
+        if sub.general is not None:
+            gradients, hessians = sub.general.tape.gradients, sub.general.tape.hessians
+            self._slope_weights = sub.general.weights[gradients.rows] * sub.scale[gradients.columns]
+            self._hessian_weights = sub.scale[hessians.rows] * sub.scale[hessians.columns]
+            rows.append(sub.general.rows[gradients.rows])
             columns.append(gradients.columns)
             i.append(hessians.rows)
             j.append(hessians.columns)
@@ -72,29 +72,31 @@ class _Convex:
         self.jacobian_positions = self._jacobian.rows, self._jacobian.columns
         self.hessian_positions = self._hessian.rows, self._hessian.columns
 
-    def _kept_at(self, step: Array) -> Evaluation:
-        assert self._sub.kept is not None
+    def _general_at(self, step: Array) -> Evaluation:
+        assert self._sub.general is not None
         if self._last is None or self._last[0] != step.tobytes():
-            self._last = step.tobytes(), self._sub.kept.tape.at(self._sub.point(step))
+            self._last = step.tobytes(), self._sub.general.tape.at(self._sub.point(step))
         return self._last[1]
 
     def values(self, step: Array) -> Array:
         sub, count = self._sub, len(self.row_lower)
         values = add_up(sub.rows, sub.values * step[sub.columns], count) + sub.squares.at(step, count)
-        if sub.kept is not None:
-            values += add_up(sub.kept.rows, sub.kept.weights * self._kept_at(step).values, count)
+        if sub.general is not None:
+            values += add_up(sub.general.rows, sub.general.weights * self._general_at(step).values, count)
         return values
 
     def jacobian(self, step: Array) -> Array:
         squares = self._sub.squares
         entries = [self._sub.values, squares.hessian * step[squares.j], self._off_diagonal * step[squares.i]]
-        if self._sub.kept is not None:
-            entries.append(self._kept_at(step).jacobian * self._slope_weights)
+        if self._sub.general is not None:
+            entries.append(self._general_at(step).jacobian * self._slope_weights)
         return self._jacobian.collect(np.concatenate(entries))
 
     def hessian(self, step: Array, multipliers: Array) -> Array:
-        squares, kept = self._sub.squares, self._sub.kept
+        squares, general = self._sub.squares, self._sub.general
         entries = [squares.hessian * multipliers[squares.hessian_owner]]
-        if kept is not None:
-            entries.append(self._kept_at(step).hessian(kept.weights * multipliers[kept.rows]) * self._bend_weights)
+        if general is not None:
+            entries.append(
+                self._general_at(step).hessian(general.weights * multipliers[general.rows]) * self._hessian_weights
+            )
         return self._hessian.collect(np.concatenate(entries))

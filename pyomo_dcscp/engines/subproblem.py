@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.problem.arrays import NO_INDICES, NO_VALUES, Array, add_up
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import NO_INDICES, NO_VALUES, Array, add_up
 from pyomo_dcscp.problem.smooth import Cones
-from pyomo_dcscp.problem.tape import Tape
 from pyomo_dcscp.splitting.squares import Squares
 
 
-class Kept(NamedTuple):
+class GeneralTerms(NamedTuple):
     """Convex functions of x that are not quadratic. Output k, times weights[k], is part of row rows[k]."""
 
     tape: Tape
@@ -27,7 +27,7 @@ class Subproblem:
     """min row 0, with the other rows and the variables within their bounds, and x in the cones.
 
     The first variables are the step d, with x = origin + scale * d; any others are slacks.
-    A row is its linear entries, at distinct positions, plus its squares and its kept terms.
+    A row is its linear entries, at distinct positions, plus its squares and its general terms.
     """
 
     origin: Array
@@ -40,7 +40,7 @@ class Subproblem:
     columns: Array
     values: Array
     squares: Squares
-    kept: Kept | None
+    general: GeneralTerms | None
     cones: Cones
     sides: Array  # the side of the problem that each row models
     slack_rows: Array  # the row of each slack
@@ -52,7 +52,7 @@ class Subproblem:
     @property
     def has_linear_rows(self) -> bool:
         """And an objective that is at most quadratic."""
-        return self.kept is None and not len(self.cones.heads) and not self.squares.owner.any()
+        return self.general is None and not len(self.cones.heads) and not self.squares.owner.any()
 
     def point(self, step: Array) -> Array:
         return self.origin + self.scale * step[: len(self.origin)]
@@ -60,8 +60,10 @@ class Subproblem:
     def at(self, step: Array) -> Array:
         count = len(self.row_lower)
         values = add_up(self.rows, self.values * step[self.columns], count) + self.squares.at(step, count)
-        if self.kept is not None:
-            values += add_up(self.kept.rows, self.kept.weights * self.kept.tape.at(self.point(step)).values, count)
+        if self.general is not None:
+            values += add_up(
+                self.general.rows, self.general.weights * self.general.tape.at(self.point(step)).values, count
+            )
         return values
 
     def violation(self, step: Array) -> float:
@@ -69,7 +71,7 @@ class Subproblem:
         return float(np.maximum(values - self.row_upper, self.row_lower - values).max(initial=0.0))
 
 
-class Verdict(Enum):
+class EngineStatus(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
@@ -77,7 +79,7 @@ class Verdict(Enum):
 
 
 class Solution(NamedTuple):
-    verdict: Verdict
+    status: EngineStatus
     step: Array = NO_VALUES
     multipliers: Array = NO_INDICES  # y in row 0 + y'rows; empty if the engine gives none
 

@@ -6,22 +6,22 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from pyomo_dcscp.algorithms.conclusion import plain_contradiction
+from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.bridge.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model, unread
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
 from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.engines.threads import one_thread
 from pyomo_dcscp.errors import OptionError
-from pyomo_dcscp.method.conclusion import plain_contradiction
-from pyomo_dcscp.method.outcome import Outcome, Record, Status
-from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.run import Watcher
-from pyomo_dcscp.method.search import search
-from pyomo_dcscp.method.settings import Settings
-from pyomo_dcscp.method.single import single_run
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.options import OPTIONS
 from pyomo_dcscp.plugin.report import Iteration, Report
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.search.generations import search
+from pyomo_dcscp.stages.run import Watcher
+from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
 
 
 def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO]) -> Report:
@@ -73,5 +73,5 @@ def _run(model: Any, reading: Reading, settings: Settings, clock: Clock, log: Lo
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     if settings.starts == 1:
-        return single_run(prepared, settings, clock, watch=Watcher(watch, log.remark))
+        return one_run(prepared, settings, clock, watch=Watcher(watch, log.remark))
     return search(prepared, settings, clock, Watcher(watch, log.remark), log.run)

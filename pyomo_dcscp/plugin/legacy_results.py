@@ -7,9 +7,10 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_dcscp.method.outcome import Status
+from pyomo_dcscp.bridge.pyomo_internals import attach_symbols
 from pyomo_dcscp.plugin.loader import Loader
 from pyomo_dcscp.plugin.report import ATTRIBUTE, Report
+from pyomo_dcscp.verdicts.outcome import Status
 
 # GDPopt raises on conditions that it does not list, so a stall is 'feasible' or 'error', not 'minStepLength'.
 CONDITIONS = {
@@ -70,7 +71,7 @@ def _attach_solution(results: SolverResults, loader: Loader, suffixes: set[str])
     outcome, objective = loader.report.outcome, loader.report.reading.rows[0]
     solution, symbols = results.solution.add(), SymbolMap()
     solution.status = SolutionStatus.optimal if outcome.status is Status.OPTIMAL else SolutionStatus.feasible
-    solution.gap, solution.message, solution._cuid = None, loader.report.message, False
+    solution.gap, solution.message = None, loader.report.message
 
     def enter(table: dict[str, dict], component: Any, key: str, value: float | None) -> None:
         if (symbol := symbols.byObject.get(id(component))) is None:
@@ -86,4 +87,4 @@ def _attach_solution(results: SolverResults, loader: Loader, suffixes: set[str])
     for name in suffixes:
         for component, value in loader.suffix_values(name).items():
             enter(constraints if name == "dual" else variables, component, name[0].upper() + name[1:], value)
-    results._smap = symbols
+    attach_symbols(results, solution, symbols)

@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from typing import TextIO
 
-from pyomo_dcscp.method.outcome import Outcome, Record
-from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.settings import Settings
 from pyomo_dcscp.plugin.report import Report
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.verdicts.outcome import Outcome, Record
 
 ITERATION = "{:>5}  {:>15}  {:>9}  {:>9}  {:>9}  {}"
 RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
@@ -26,7 +26,7 @@ class Log:
         count = len(prepared.original.forms)
         curved = sum(not form.is_affine for form in prepared.original.forms[1:])
         self._write(f"dcscp, algorithm '{settings.algorithm}'")
-        self._write(f"variables: {prepared.own:,}   rows: {count - 1:,} ({curved:,} nonlinear)")
+        self._write(f"variables: {prepared.n_original:,}   rows: {count - 1:,} ({curved:,} nonlinear)")
         if settings.starts == 1:
             self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
         else:

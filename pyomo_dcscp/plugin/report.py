@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from pyomo_dcscp.bridge.reader import Reading
-from pyomo_dcscp.method.outcome import Outcome, Record, Status
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.formulas import Formulas
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.formulas import Formulas
 from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
 
 ATTRIBUTE = "_dcscp_report"
 

@@ -1,1 +1,1 @@
-"""A model as plain, picklable data, with its values, derivatives and ranges."""
+"""Rows and bounds, and their exact rewritings."""

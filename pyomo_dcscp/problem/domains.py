@@ -2,11 +2,11 @@
 
 import math
 
-from pyomo_dcscp.problem.atoms import ATOMS, Domain
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.layout import Layout
-from pyomo_dcscp.problem.patterns import norm_components
-from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.expressions.atoms import ATOMS, Domain
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.patterns import norm_components
+from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem
 
 WHOLE_LINE = Domain()

@@ -1,6 +1,6 @@
-"""Helper variables for what cannot stay inside a row: a max, a norm that is pushed down, and a wide argument.
+"""Auxiliary variables for what cannot stay inside a row: a max, a norm that is pushed down, and a wide argument.
 
-A row that wants a term small needs only helper >= term, and one that wants it large only helper <= term. So each
+A row that wants a term small needs only auxiliary >= term, and one that wants it large only auxiliary <= term. So each
 term is lifted in a direction, which passes down through signs and monotone functions.
 """
 
@@ -8,18 +8,18 @@ import math
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import Array
-from pyomo_dcscp.problem.atoms import ATOMS, FALLING, RISING, flipped
-from pyomo_dcscp.problem.forms import Form, variable
-from pyomo_dcscp.problem.graph import WIDE, Node, Supports
-from pyomo_dcscp.problem.layout import Layout
-from pyomo_dcscp.problem.patterns import exponents_of_log_sum, norm_components
+from pyomo_dcscp.expressions.atoms import ATOMS, FALLING, RISING, flipped
+from pyomo_dcscp.expressions.forms import Form, variable
+from pyomo_dcscp.expressions.graph import WIDE, Node, Supports
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.patterns import exponents_of_log_sum, norm_components
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.expressions.trampoline import Task, complete
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.problem.problem import Tag
-from pyomo_dcscp.problem.ranges import Ranges
-from pyomo_dcscp.problem.smooth import Cones, Helper, Role, SmoothProblem
-from pyomo_dcscp.problem.trampoline import Task, complete
+from pyomo_dcscp.problem.smooth import Auxiliary, Cones, Role, SmoothProblem
 
-ABOVE, BELOW, BOTH = 1, 2, 3  # where the helper must lie, relative to its term
+ABOVE, BELOW, BOTH = 1, 2, 3  # where the auxiliary must lie, relative to its term
 VERY_WIDE = 200  # a nonlinear argument may be this wide, since lifting it can hide convexity or add a curved equality
 FREE = -math.inf, math.inf
 
@@ -92,7 +92,7 @@ class _Lifter:
 
     def _node(self, number: int, direction: int, nested: bool) -> Task[Form]:
         node, itself = self.graph.nodes[number], Form(atoms={number: 1.0})
-        # Inside a smooth function, a helper must stay in the range on which that function is monotone.
+        # Inside a smooth function, an auxiliary must stay in the range on which that function is monotone.
         bounds = self.ranges.of_node(number) if nested else FREE
         if node.kind == "max":
             return (yield self._tie(itself, list(node.args), direction, bounds))
@@ -138,25 +138,25 @@ class _Lifter:
             lo, hi = max(lo, domain.lower), min(hi, domain.upper)
         key = lifted.key(), direction, lo, hi
         if key not in self.done:
-            self.done[key] = self._helper(node.args[position], [lifted], direction, (lo, max(lo, hi)))
+            self.done[key] = self._auxiliary(node.args[position], [lifted], direction, (lo, max(lo, hi)))
         return self.done[key]
 
     def _tie(self, definition: Form, pieces: list[Form], direction: int, bounds: tuple[float, float]) -> Task[Form]:
         lifted = []
         for piece in pieces:
             lifted.append((yield self._form(piece, direction)))
-        return self._helper(definition, lifted, direction, bounds)
+        return self._auxiliary(definition, lifted, direction, bounds)
 
     def _cone(self, definition: Form, node: Node, components: list[Form], bounds: tuple[float, float]) -> Task[Form]:
         lows = [self.ranges.of_arg(square)[0] for square in node.args[0].atoms]
         members = []
         for k, component in enumerate(components):
             if component.is_affine:
-                members.append(self._helper(component, [component], BOTH, FREE))
+                members.append(self._auxiliary(component, [component], BOTH, FREE))
             else:  # the norm rises with the size of each component
                 pieces = [component] if lows[k] >= 0 else [component, component.times(-1)]
                 members.append((yield self._tie(self.graph.maximum(pieces), pieces, ABOVE, FREE)))
-        head = self._helper(definition, [], ABOVE, (-math.inf, bounds[1]) if bounds == FREE else bounds)
+        head = self._auxiliary(definition, [], ABOVE, (-math.inf, bounds[1]) if bounds == FREE else bounds)
         self.cones.append([next(iter(form.linear)) for form in (head, *members)])
         return head
 
@@ -165,19 +165,19 @@ class _Lifter:
         lifted = []
         for exponent in exponents:
             inner = yield self._form(exponent, ABOVE)
-            lifted.append(self._helper(exponent, [inner], ABOVE, FREE) if self._is_wide(inner) else inner)
-        t, total = self._helper(definition, [], ABOVE, bounds), Form(-1.0)
+            lifted.append(self._auxiliary(exponent, [inner], ABOVE, FREE) if self._is_wide(inner) else inner)
+        t, total = self._auxiliary(definition, [], ABOVE, bounds), Form(-1.0)
         for exponent in lifted:
             total.add(self.graph.apply("exp", exponent.plus(t, -1.0)))
-        self.problem.helpers[-1].ties.append(self._add_tie(total, ABOVE))
+        self.problem.auxiliaries[-1].ties.append(self._add_tie(total, ABOVE))
         return t
 
-    def _helper(self, definition: Form, pieces: list[Form], direction: int, bounds: tuple[float, float]) -> Form:
+    def _auxiliary(self, definition: Form, pieces: list[Form], direction: int, bounds: tuple[float, float]) -> Form:
         """A new variable, tied to the largest of the pieces."""
         index = self.problem.n + len(self.bounds)
         self.bounds.append(bounds)
         ties = [self._add_tie(piece.plus(variable(index), -1.0), direction) for piece in pieces]
-        self.problem.helpers.append(Helper(index, definition, ties, len(pieces) > 1 and direction != ABOVE))
+        self.problem.auxiliaries.append(Auxiliary(index, definition, ties, len(pieces) > 1 and direction != ABOVE))
         return variable(index)
 
     def _add_tie(self, form: Form, direction: int) -> int:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import NO_VALUES, Array
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph
-from pyomo_dcscp.problem.tape import Tape
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.problem.sides import interleaved
 
 
 class Tag(NamedTuple):
@@ -70,21 +71,14 @@ class Problem:
 
     @cached_property
     def bounds(self) -> Array:
-        """Row r has two sides, sign * value <= bound: number 2r is its upper, and 2r + 1 its lower."""
-        return sides_of(self.row_upper, -self.row_lower)
+        """By side: sign * value <= bound."""
+        return interleaved(self.row_upper, -self.row_lower)
 
     @cached_property
-    def units(self) -> Array:
+    def bound_sizes(self) -> Array:
         """What each side's violation is measured against: max(1, |bound|)."""
         return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
 
     def excess(self, values: Array) -> Array:
         """By how much each side is violated; negative where it holds."""
-        return sides_of(values, -values) - self.bounds
-
-
-def sides_of(upper: Array, lower: Array) -> Array:
-    """Interleave what belongs to the rows' upper and lower sides."""
-    both = np.empty(2 * len(upper), dtype=upper.dtype)
-    both[::2], both[1::2] = upper, lower
-    return both
+        return interleaved(values, -values) - self.bounds

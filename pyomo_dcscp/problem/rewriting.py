@@ -16,7 +16,7 @@ from pyomo_dcscp.problem.substitution import substitute_objective
 class Rewriting(IntEnum):
     """How much is rewritten. Each level includes those before it."""
 
-    PRINTED = 0  # domains and helper variables, without which the paper's algorithms cannot run
+    PAPER = 0  # domains and auxiliary variables, without which the paper's algorithms cannot run
     CONIC = 1  # also defining equalities and squared cones
     FULL = 2  # also smooth powers of abs, which only Ipopt can take
 

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import NO_INDICES, Array, add_up
-from pyomo_dcscp.problem.forms import Form
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, add_up
 from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.problem.tape import Tape
 
 
 class Role(IntEnum):
     USER = 0
     DOMAIN = 1  # keeps an argument where its function is defined
     STRICT_DOMAIN = 2  # the same, and its bounds must not be reached
-    TIE = 3  # bounds a helper variable by its definition from one side, so it can always be met
+    TIE = 3  # bounds an auxiliary variable by its definition from one side, so it can always be met
     TWO_WAY_TIE = 4
 
 
@@ -40,7 +40,7 @@ class Cones(NamedTuple):
         return add_up(self.owner, a[self.members] * b[self.members], len(self.heads))
 
 
-class Helper(NamedTuple):
+class Auxiliary(NamedTuple):
     """A variable of our own, which equals `definition` at every iterate."""
 
     variable: int
@@ -76,7 +76,7 @@ class SmoothProblem(Problem):
     strict_lower: list[int] = field(default_factory=list)  # variables that must stay off their lower bound
     strict_upper: list[int] = field(default_factory=list)
     domains: list[tuple[Form, float, float]] = field(default_factory=list)  # as rows in the user's variables
-    helpers: list[Helper] = field(default_factory=list)
+    auxiliaries: list[Auxiliary] = field(default_factory=list)
     cones: Cones = Cones()
     substitutions: list[Substitution] = field(default_factory=list)
     squared_cones: list[SquaredCone] = field(default_factory=list)
@@ -95,11 +95,13 @@ class SmoothProblem(Problem):
 
     @cached_property
     def choices(self) -> list[Array]:
-        return [np.array(helper.ties) for helper in self.helpers if helper.is_choice]
+        return [np.array(auxiliary.ties) for auxiliary in self.auxiliaries if auxiliary.is_choice]
 
     @cached_property
     def definitions(self) -> Tape:
-        return Tape(self.graph, [helper.definition for helper in self.helpers], self.n - len(self.helpers))
+        return Tape(
+            self.graph, [auxiliary.definition for auxiliary in self.auxiliaries], self.n - len(self.auxiliaries)
+        )
 
     @cached_property
     def pair_table(self) -> tuple[Array, Array, Array, Array]:

@@ -3,8 +3,8 @@
 import math
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.forms import Form, expand_product, variable
-from pyomo_dcscp.problem.graph import ABSOLUTE, Graph, Node
+from pyomo_dcscp.expressions.forms import Form, expand_product, variable
+from pyomo_dcscp.expressions.graph import ABSOLUTE, Graph, Node
 from pyomo_dcscp.problem.smooth import SmoothProblem
 
 MOST_FACTORS = 32  # a longer product is not searched

@@ -7,8 +7,8 @@ import math
 from functools import cache
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.forms import Form, variable
-from pyomo_dcscp.problem.graph import Graph
+from pyomo_dcscp.expressions.forms import Form, variable
+from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem, SquaredCone
 from pyomo_dcscp.problem.tightening import tighten_by_linear_rows

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.layout import Layout
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.problem.smooth import SmoothProblem, Substitution
 
 

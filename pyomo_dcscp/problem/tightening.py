@@ -3,11 +3,11 @@
 import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.arrays import Array, add_up
-from pyomo_dcscp.problem.atoms import ATOMS
-from pyomo_dcscp.problem.layout import Group, Layout
+from pyomo_dcscp.expressions.atoms import ATOMS
+from pyomo_dcscp.expressions.layout import Group, Layout
+from pyomo_dcscp.expressions.ranges import Interval, Ranges, multiplied, scaled
+from pyomo_dcscp.linalg.arrays import Array, add_up
 from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.problem.ranges import Interval, Ranges, multiplied, scaled
 
 ROUNDS = 4  # later rounds seldom change a range by much
 HUGE = 1e19  # a bound beyond this counts as infinite, as it does in the engines

@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.bridge.reader import Reading, read_model
+from pyomo_dcscp.convex.inner_model import inner_model
 from pyomo_dcscp.engines.choice import ranked_engines
-from pyomo_dcscp.method import tuning
-from pyomo_dcscp.method.inner_model import inner_model
-from pyomo_dcscp.method.prepared import Prepared
-from pyomo_dcscp.method.start import central_start
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.formulas import MOST_TERMS, Formulas
-from pyomo_dcscp.problem.layout import flatten
-from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.formulas import MOST_TERMS, Formulas
+from pyomo_dcscp.expressions.layout import flatten
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
 from pyomo_dcscp.reports.explanation import Explanation, Group
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
 from pyomo_dcscp.splitting.split import Rule
 from pyomo_dcscp.splitting.terms import Sorted, sort_terms
+from pyomo_dcscp.starts.first import central_start
 
 RULE_NAMES = {Rule.TAG: "tag", Rule.QUADRATIC: "quadratic", Rule.COMPOSITION: "composition", Rule.FALLBACK: "fallback"}
 NOTES = {
@@ -50,7 +51,7 @@ def explain(model: Any) -> Explanation:
                 groups.append(
                     Group(own.parent_component().name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
                 )
-        return Explanation(prepared.own, prepared.is_convex, *_subproblem(prepared), groups)
+        return Explanation(prepared.n_original, prepared.is_convex, *_subproblem(prepared), groups)
 
 
 def _subproblem(prepared: Prepared) -> tuple[str, str]:
@@ -58,7 +59,7 @@ def _subproblem(prepared: Prepared) -> tuple[str, str]:
     if model is None:
         return "unknown, as no point was found at which every function is defined", "none"
     sub = model.subproblem
-    if sub.kept is not None:
+    if sub.general is not None:
         kind = "general convex program"
     elif sub.has_linear_rows:
         kind = "linear program" if sub.is_linear else "quadratic program"
@@ -68,7 +69,7 @@ def _subproblem(prepared: Prepared) -> tuple[str, str]:
 
 
 class _Rows:
-    """The user's rows, before any helper variable. Each is read as u - v <= 0, by its upper side if it has one."""
+    """The user's rows, before any auxiliary variable. Each is read as u - v <= 0, by its upper side if it has one."""
 
     def __init__(self, reading: Reading, prepared: Prepared) -> None:
         self._reading, self._prepared, self._problem = reading, prepared, reading.problem
@@ -78,7 +79,7 @@ class _Rows:
         self._formulas = Formulas(problem.graph, lambda i: reading.variables[i].name)
         self._substituted = {substitution.row for substitution in smooth.substitutions}
         self._lifted = {row for row, form in enumerate(smooth.forms) if max(form.linear, default=0) >= problem.n}
-        self._lifted |= {smooth.sources[tie] for helper in smooth.helpers for tie in helper.ties}
+        self._lifted |= {smooth.sources[tie] for auxiliary in smooth.auxiliaries for tie in auxiliary.ties}
         self._cones = {cone.row for cone in smooth.squared_cones}
         self._rules = list(prepared.split.rules[: len(problem.forms)])
         for source, rule in list(zip(smooth.sources, prepared.split.rules))[len(problem.forms) :]:
@@ -102,17 +103,17 @@ class _Rows:
 
     def _kind(self, row: int) -> str:
         prepared, problem = self._prepared, self._problem
-        sides, form = slice(2 * row, 2 * row + 2), problem.forms[row]
+        sides, form = [upper_side(row), lower_side(row)], problem.forms[row]
         if form.is_affine and row not in problem.tags:
             return "linear"
         if row in self._cones:
             return "convex"
-        if row not in self._substituted and prepared.convex[sides][prepared.wanted[sides]].all():
+        if row not in self._substituted and prepared.convex[sides][prepared.imposed[sides]].all():
             return "convex"
         if np.isfinite(problem.bounds[sides]).all():
             return "DC"
         if prepared.problem.forms[row] is form:
-            is_concave = not prepared.split.bends[2 * row + (self._sign(row) < 0)]
+            is_concave = not prepared.split.is_curved[side_of(row, self._sign(row) < 0)]
         else:
             is_concave = bool(self._curvatures.of(form.times(-self._sign(row))) & 1)
         return "DC" if not is_concave else "reverse convex" if row else "concave"
@@ -124,7 +125,7 @@ class _Rows:
 
     def sides(self, row: int) -> tuple[str, str]:
         problem, sign, of = self._problem, self._sign(row), self._formulas.of
-        bound = problem.bounds[2 * row + (sign < 0)]
+        bound = problem.bounds[side_of(row, sign < 0)]
         shift = Form(-float(bound) if np.isfinite(bound) else 0.0)
         if self._rules[row] & Rule.TAG.value:
             u, v, offset = problem.tags[row]

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_dcscp.method.inner_model import inner_model
-from pyomo_dcscp.method.point import Point
-from pyomo_dcscp.method.prepared import Prepared
+from pyomo_dcscp.convex.inner_model import inner_model
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.plugin.report import Report
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
 
 
 class Plane:
@@ -40,9 +40,9 @@ class Plane:
             if model is None:
                 return np.nan
             sub = model.subproblem
-            point = Point(prepared, x[self._order]).x if prepared.problem.helpers else x[self._order]
+            point = Point(prepared, x[self._order]).x if prepared.problem.auxiliaries else x[self._order]
             values = sub.at((point - sub.origin) / sub.scale)
             gaps = np.maximum(values - sub.row_upper, sub.row_lower - values)
-            return gaps[1:][np.abs(gaps[1:]) > 1e-12].max(initial=-1e6)  # a helper's own ties hold with equality
+            return gaps[1:][np.abs(gaps[1:]) > 1e-12].max(initial=-1e6)  # an auxiliary's own ties hold with equality
 
         return violation

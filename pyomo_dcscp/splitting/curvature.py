@@ -3,11 +3,11 @@
 import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX, FALLING, RISING, UNKNOWN, flipped
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph, Node
-from pyomo_dcscp.problem.patterns import Factor, exponents_of_log_sum, monomial_factors, norm_components
-from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX, FALLING, RISING, UNKNOWN, flipped
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph, Node
+from pyomo_dcscp.expressions.patterns import Factor, exponents_of_log_sum, monomial_factors, norm_components
+from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import Array
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import is_lower_side, row_of
 
 
 class Distances(NamedTuple):
@@ -24,10 +25,10 @@ def distance_sides(problem: Problem, candidates: Array) -> Distances:
     """Those of the candidates, which must be concave, that hold a sum of squares above a positive constant."""
     sides, squares, nodes, bounds = [], [], problem.graph.nodes, problem.bounds.tolist()
     for side in np.flatnonzero(candidates).tolist():
-        form = problem.forms[side // 2]
-        sign = 1.0 if side % 2 else -1.0
+        form = problem.forms[row_of(side)]
+        sign = 1.0 if is_lower_side(side) else -1.0
         square = -bounds[side] - sign * form.constant
-        if square <= 0 or form.linear or side // 2 in problem.tags:
+        if square <= 0 or form.linear or row_of(side) in problem.tags:
             continue
         if all(nodes[k].kind == "square" and sign * c > 0 for k, c in form.atoms.items()) and all(
             i == j and sign * q > 0 for (i, j), q in form.quadratic.items()

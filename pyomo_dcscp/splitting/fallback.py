@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import Array, add_up, largest, spans
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph, Supports
-from pyomo_dcscp.problem.tape import Evaluation, Tape
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph, Supports
+from pyomo_dcscp.expressions.tape import Evaluation, Tape
+from pyomo_dcscp.linalg.arrays import Array, add_up, largest, spans
+from pyomo_dcscp.problem.sides import in_pairs, interleaved, lower_side, per_side, side_count, side_of, upper_side
 from pyomo_dcscp.splitting.squares import Squares
 
 JOINT_WIDTH = 12  # a row's terms share one H while they have no more variables than this: their curvatures cancel
 DENSE_WIDTH = 40  # a wider block gets a diagonal H, from Gershgorin's discs
-MAX_BEND = 1e8  # relative to the slope; engines cannot work with more, and sigma makes up for the rest
+MAX_CURVATURE = 1e8  # relative to the slope; engines cannot work with more, and sigma makes up for the rest
 
 
 def group_terms(terms: Form, supports: Supports) -> list[Form]:
@@ -38,12 +39,12 @@ class _Batch(NamedTuple):
 
 
 class Fallback:
-    """Like a row, block b has two sides: 2b models the terms, and 2b + 1 their negative."""
+    """Like a row, a block has two sides: the upper models its terms, and the lower their negative."""
 
     def __init__(self, graph: Graph, blocks: list[Form], rows: list[int], scale: Array) -> None:
-        self.forms, self.scale, self.size = blocks, scale, 2 * len(blocks)
+        self.forms, self.scale, self.size = blocks, scale, side_count(len(blocks))
         self.tape = Tape(graph, blocks, len(scale), separate=True, rows=rows)
-        self.sides = (2 * np.array(rows)[:, None] + [0, 1]).ravel()  # of the rows
+        self.sides = interleaved(upper_side(np.array(rows)), lower_side(np.array(rows)))  # of the rows
         gradients, hessians = self.tape.gradients, self.tape.hessians
         keys = gradients.rows * len(scale) + gradients.columns
         # For each Hessian entry, its two variables' places among the Jacobian's entries.
@@ -70,15 +71,15 @@ class Fallback:
     def squares(self, here: Evaluation, sigma: Array, wanted: Array) -> Squares:
         """d'Hd/2 in the scaled step, owned by the blocks' sides."""
         gradients, hessians = self.tape.gradients, self.tape.hessians
-        cap = (MAX_BEND * (1 + self.slopes(here)))[hessians.scope]
+        cap = (MAX_CURVATURE * (1 + self.slopes(here)))[hessians.scope]
         half = np.clip(np.nan_to_num(here.hessian(np.ones(self.tape.size)) * self._entry_scale / 2), -cap, cap)
         parts = []
         for blocks, variables, entries, places in self._batches:
             matrices = np.zeros((*variables.shape, variables.shape[1]))
             matrices[places] = half[entries]
             values, vectors = np.linalg.eigh(matrices)
-            k, lower = np.nonzero(wanted.reshape(-1, 2)[blocks])
-            sides = 2 * blocks[k] + lower
+            k, lower = np.nonzero(in_pairs(wanted)[blocks])
+            sides = side_of(blocks[k], lower)
             raised = np.maximum(values[k] * (1 - 2 * lower)[:, None], 0) + sigma[sides][:, None]
             parts.append(Squares.of_spectra(sides, variables[k], raised, vectors[k]))
         if len(self._wide):
@@ -87,8 +88,8 @@ class Fallback:
             centre = add_up(i, half * (i == j), size)
             radius = add_up(i, np.abs(half) * (i != j), size) + add_up(j, np.abs(half) * (i != j), size)
             for side, sign in enumerate((1, -1)):
-                wide = self._wide[wanted[2 * gradients.rows[self._wide] + side]]
-                sides = 2 * gradients.rows[wide] + side
+                wide = self._wide[wanted[upper_side(gradients.rows[self._wide]) + side]]
+                sides = upper_side(gradients.rows[wide]) + side
                 weight = np.maximum(radius[wide] + sign * centre[wide], 0) + sigma[sides]
                 parts.append(Squares.of_diagonal(sides, gradients.columns[wide], weight))
         return Squares.joined(parts)
@@ -98,6 +99,6 @@ class Fallback:
         gradients, step = self.tape.gradients, there.x - here.x
         d = step / self.scale
         remainder = there.values - here.values - here.along(step)
-        rounding = np.repeat(1e-14 * (np.abs(here.values) + np.abs(there.values)), 2)
-        below = np.column_stack([remainder, -remainder]).ravel() - squares.at(d, self.size) - rounding
-        return below, np.repeat(add_up(gradients.rows, d[gradients.columns] ** 2, self.tape.size), 2)
+        rounding = per_side(1e-14 * (np.abs(here.values) + np.abs(there.values)))
+        below = interleaved(remainder, -remainder) - squares.at(d, self.size) - rounding
+        return below, per_side(add_up(gradients.rows, d[gradients.columns] ** 2, self.tape.size))

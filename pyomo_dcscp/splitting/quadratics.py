@@ -9,11 +9,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.arrays import Array, Pattern, add_up, starts_of
-from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX
-from pyomo_dcscp.problem.fill import factorization_work
-from pyomo_dcscp.problem.layout import Terms
-from pyomo_dcscp.problem.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
+from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX
+from pyomo_dcscp.expressions.layout import Terms
+from pyomo_dcscp.expressions.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
+from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up, starts_of
+from pyomo_dcscp.linalg.fill import factorization_work
+from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
 from pyomo_dcscp.splitting.squares import Squares
 
 SMALL_BLOCK = 60  # up to this size a block gets the eigenvalue split, the tightest, however sparse it is
@@ -37,7 +38,7 @@ class Blocks(NamedTuple):
 
 
 def split_quadratics(terms: Terms, n: int) -> Squares:
-    """Form k's convex part belongs to owner 2k, and its concave part, negated, to owner 2k + 1."""
+    """Form k's convex part belongs to its upper side, and its concave part, negated, to its lower."""
     parts = []
     for blocks in _connected_blocks(terms, n):
         count, size = blocks.variables.shape
@@ -45,11 +46,13 @@ def split_quadratics(terms: Terms, n: int) -> Squares:
         if size == 1:
             q = blocks.terms.coefficient
             order = blocks.terms.form
-            parts.append(Squares.of_diagonal(2 * blocks.owner[order] + (q < 0), blocks.variables[order, 0], np.abs(q)))
+            parts.append(
+                Squares.of_diagonal(side_of(blocks.owner[order], q < 0), blocks.variables[order, 0], np.abs(q))
+            )
         elif size <= SMALL_BLOCK or (size <= MAX_DENSE and len(blocks.terms.i) >= DENSE_SHARE * count * size**2 / 2):
             values, vectors = _spectra(blocks.matrices())
-            parts.append(Squares.of_spectra(2 * blocks.owner, blocks.variables, values, vectors))
-            parts.append(Squares.of_spectra(2 * blocks.owner + 1, blocks.variables, -values, vectors))
+            parts.append(Squares.of_spectra(upper_side(blocks.owner), blocks.variables, values, vectors))
+            parts.append(Squares.of_spectra(lower_side(blocks.owner), blocks.variables, -values, vectors))
         else:
             for block in range(count):
                 own = Terms(*(column[blocks.terms.form == block] for column in blocks.terms))
@@ -104,14 +107,14 @@ def _connected_blocks(terms: Terms, n: int) -> Iterator[Blocks]:
 def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
     """A semidefinite block is factored whole. Else xy = ((x + y)^2 - (x - y)^2) / 4, in scaled variables."""
     _, i, j, q = terms
-    for owner, sign in ((2 * form, 1.0), (2 * form + 1, -1.0)):
+    for owner, sign in ((upper_side(form), 1.0), (lower_side(form), -1.0)):
         if (factor := _sparse_factor(len(variables), i, j, sign * q)) is not None:
             hessian = np.full(len(i), owner), variables[i], variables[j], sign * q * (1 + (i == j))
             return [Squares(np.full(factor.shape[0], owner), factor.row, variables[factor.col], factor.data, *hessian)]
     square = i == j
-    parts = [Squares.of_diagonal(2 * form + (q[square] < 0), variables[i[square]], np.abs(q[square]))]
+    parts = [Squares.of_diagonal(upper_side(form) + (q[square] < 0), variables[i[square]], np.abs(q[square]))]
     columns, q = variables[np.column_stack([i[~square], j[~square]])].ravel(), q[~square]
-    for owner, sign in ((2 * form, 1.0), (2 * form + 1, -1.0)):
+    for owner, sign in ((upper_side(form), 1.0), (lower_side(form), -1.0)):
         values = np.column_stack([np.ones(len(q)), sign * np.sign(q)]) * np.sqrt(np.abs(q) / 4)[:, None]
         parts.append(Squares.of_rows(np.full(len(q), owner), np.full(len(q), 2), columns, values.ravel()))
     return parts

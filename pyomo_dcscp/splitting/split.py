@@ -5,14 +5,15 @@ from enum import IntFlag
 import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.problem.arrays import Array
-from pyomo_dcscp.problem.atoms import CONVEX
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Supports
-from pyomo_dcscp.problem.layout import Layout, Terms, flatten
-from pyomo_dcscp.problem.ranges import Ranges
+from pyomo_dcscp.expressions.atoms import CONVEX
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Supports
+from pyomo_dcscp.expressions.layout import Layout, Terms, flatten
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.problem.sides import lower_side, per_side, row_of, side_count, swapped, upper_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
-from pyomo_dcscp.problem.tape import Tape
 from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
 from pyomo_dcscp.splitting.fallback import Fallback, group_terms
 from pyomo_dcscp.splitting.quadratics import split_quadratics
@@ -31,7 +32,7 @@ class Rule(IntFlag):
 class Split:
     """Made over the box [lower, upper], for steps d in units of `scale`, for the sides that are `wanted`.
 
-    The curvature of u is `squares`, plus the `kept` terms less their tangents, plus the `fallback` rule's d'Hd/2.
+    The curvature of u is `squares`, plus its general terms less their tangents, plus the `fallback` rule's d'Hd/2.
     """
 
     def __init__(self, problem: SmoothProblem, lower: Array, upper: Array, scale: Array, wanted: Array) -> None:
@@ -47,7 +48,7 @@ class Split:
         self._owners: list[int] = []  # two for each quadratic: of its convex part, and of its concave part or -1
         self._written: list[tuple[int, Form, float]] = []
         self._blocks: list[tuple[int, Form]] = []
-        self.kept_forms: dict[int, Form] = {}
+        self.general_forms: dict[int, Form] = {}
         self.rules = [0] * count
 
         for row, form in enumerate(problem.forms):
@@ -55,26 +56,26 @@ class Split:
             if row in problem.tags and self._add_tag(row, problem):
                 continue
             if not form.is_affine:
-                self._add(row, sort_terms(self.graph, self._curvatures, form), 2 * row, 2 * row + 1)
+                self._add(row, sort_terms(self.graph, self._curvatures, form), upper_side(row), lower_side(row))
 
         squares = self._squares(scale, lower == upper)
-        rough = np.repeat(np.array(self.rules) & Rule.FALLBACK > 0, 2)
-        self.bends = rough.copy()  # the side's model is not linear
-        self.bends[squares.owner] = self.bends[list(self.kept_forms)] = True
-        self.is_convex = ~self.bends.reshape(-1, 2)[:, ::-1].ravel()  # its v is affine, so its model is exact
-        self.squares = squares.handed_to(np.where(wanted, np.arange(2 * count), -1), np.ones(2 * count))
-        self.kept_sides = np.array([side for side in self.kept_forms if wanted[side]], dtype=np.intp)
-        self._n, self._kept_tapes = n, dict[tuple[int, ...], Tape]()
+        rough = per_side(np.array(self.rules) & Rule.FALLBACK > 0)
+        self.is_curved = rough.copy()  # the side's model is not linear
+        self.is_curved[squares.owner] = self.is_curved[list(self.general_forms)] = True
+        self.is_convex = ~swapped(self.is_curved)  # its v is affine, so its model is exact
+        self.squares = squares.handed_to(np.where(wanted, np.arange(side_count(count)), -1), np.ones(side_count(count)))
+        self.general_sides = np.array([side for side in self.general_forms if wanted[side]], dtype=np.intp)
+        self._n, self._general_tapes = n, dict[tuple[int, ...], Tape]()
         self.fallback = None
         if self._blocks:
             self.fallback = Fallback(graph, [form for _, form in self._blocks], [row for row, _ in self._blocks], scale)
         del self._quadratics, self._owners, self._written, self._blocks, self._supports
 
-    def kept_tape(self, sides: tuple[int, ...]) -> Tape:
-        if sides not in self._kept_tapes:
-            forms, rows = [self.kept_forms[side] for side in sides], [side // 2 for side in sides]
-            self._kept_tapes[sides] = Tape(self.graph, forms, self._n, rows=rows)
-        return self._kept_tapes[sides]
+    def general_tape(self, sides: tuple[int, ...]) -> Tape:
+        if sides not in self._general_tapes:
+            forms, rows = [self.general_forms[side] for side in sides], [row_of(side) for side in sides]
+            self._general_tapes[sides] = Tape(self.graph, forms, self._n, rows=rows)
+        return self._general_tapes[sides]
 
     def _add(self, row: int, terms: Sorted, convex_side: int, concave_side: int) -> None:
         rules = 0
@@ -86,9 +87,9 @@ class Split:
         if terms.quadratic or terms.squares:
             rules |= Rule.QUADRATIC.value
         if terms.convex:
-            self.kept_forms[convex_side] = Form(atoms=terms.convex)
+            self.general_forms[convex_side] = Form(atoms=terms.convex)
         if terms.concave:
-            self.kept_forms[concave_side] = Form(atoms=terms.concave).times(-1)
+            self.general_forms[concave_side] = Form(atoms=terms.concave).times(-1)
         if terms.convex or terms.concave:
             rules |= Rule.COMPOSITION.value
         if terms.unknown:
@@ -97,18 +98,18 @@ class Split:
         self.rules[row] = rules
 
     def _add_tag(self, row: int, problem: SmoothProblem) -> bool:
-        """Use the tag as given. It cannot be trusted in terms of helper variables, so there it must be proven."""
+        """Use the tag as given. It cannot be trusted in terms of auxiliary variables, so there it must be proven."""
         assert self._curvatures is not None
         parts = problem.tags[row][:2]
         proven = [bool(self._curvatures.of(part) & CONVEX) for part in parts]
-        own = problem.n - len(problem.helpers)
+        own = problem.n - len(problem.auxiliaries)
         if any(not known and max(self._supports.of(part)) >= own for part, known in zip(parts, proven)):
             return False
-        for side, part, known in zip((2 * row, 2 * row + 1), parts, proven):
+        for side, part, known in zip((upper_side(row), lower_side(row)), parts, proven):
             if known:
                 self._add(row, sort_terms(self.graph, self._curvatures, part), side, -1)
             else:
-                self.kept_forms[side] = Form(quadratic=part.quadratic, atoms=part.atoms)
+                self.general_forms[side] = Form(quadratic=part.quadratic, atoms=part.atoms)
         self.rules[row] = int(Rule.TAG if all(proven) else Rule.TAG | Rule.TRUSTED)
         return True
 

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import NO_INDICES, NO_VALUES, Array, add_up, starts_of, triangles
+from pyomo_dcscp.linalg.arrays import NO_INDICES, NO_VALUES, Array, add_up, starts_of, triangles
 
 
 @dataclass(frozen=True)

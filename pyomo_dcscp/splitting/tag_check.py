@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pyomo_dcscp.problem.arrays import Array
-from pyomo_dcscp.problem.atoms import CONVEX
-from pyomo_dcscp.problem.forms import Form
-from pyomo_dcscp.problem.graph import Graph
-from pyomo_dcscp.problem.layout import Layout
+from pyomo_dcscp.expressions.atoms import CONVEX
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import Array
 from pyomo_dcscp.problem.problem import Tag
-from pyomo_dcscp.problem.ranges import Ranges
-from pyomo_dcscp.problem.tape import Tape
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pyomo_dcscp.problem.atoms import AFFINE, CONCAVE, CONVEX, flipped
-from pyomo_dcscp.problem.forms import Form, expand_product
-from pyomo_dcscp.problem.graph import Graph
+from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX, flipped
+from pyomo_dcscp.expressions.forms import Form, expand_product
+from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
 
 

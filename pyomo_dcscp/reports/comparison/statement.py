@@ -11,6 +11,8 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo.mpec import Complementarity
 
+from pyomo_dcscp.bridge.pyomo_internals import canonical_sides
+
 # Some solvers skip these components in silence, and would be compared on another problem.
 TRANSFORMATIONS = {
     "Disjunction": "gdp.bigm",
@@ -75,7 +77,7 @@ class Statement:
 
     def _add_complementarity(self, condition: Any) -> None:
         name = condition.name
-        sides = [condition._canonical_expression(side) for side in condition._args]
+        sides = canonical_sides(condition)
         for side in sides:
             if len(side) == 2:  # an equality, which leaves the other side free
                 self.rows.append((name, pyo.value(side[0]), side[1], pyo.value(side[0])))

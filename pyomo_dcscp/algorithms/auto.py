@@ -1,0 +1,99 @@
+"""The default algorithm, top to bottom. The numbers are the stages of docs/method.md.
+
+Stage 1, preparing, is done once for all runs, in prepared/prepared.py. Stage 7, the verdict, is in conclusion.py.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.algorithms.convex_route import solve_convex
+from pyomo_dcscp.algorithms.minimum import confirm_start, local_minimum, no_worse
+from pyomo_dcscp.algorithms.system import solve_system
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.strategy import Strategy
+from pyomo_dcscp.stages import budget
+from pyomo_dcscp.stages.as_written import solve_as_written
+from pyomo_dcscp.stages.attempt import attempt, from_best
+from pyomo_dcscp.stages.linear_steps import solve_by_linear_steps
+from pyomo_dcscp.stages.newton_steps import local_solve
+from pyomo_dcscp.stages.quasi_newton import descend_within_bounds
+from pyomo_dcscp.stages.run import Run
+from pyomo_dcscp.starts.first import central_start, defined_point
+from pyomo_dcscp.starts.variations import retries
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+Tries = Iterator[Stationary | None]  # each is made only when the one before has given None
+
+
+def run_auto(run: Run, start: Point) -> Stationary:
+    """A run that finds no local minimum ends by raising Ended."""
+    prepared, feasible_start = run.prepared, run.best
+
+    # 2. Confirm the start. With no objective, that and Newton's method from it are the whole route.
+    if prepared.is_system and not run.settings.steers_convex_steps:
+        if found := solve_system(run, start):
+            return found
+    elif feasible_start is not None and (found := confirm_start(run, feasible_start)):
+        return found
+
+    # 3. Take a route. A convex model is one subproblem.
+    if prepared.is_convex and (found := solve_convex(run)):
+        return local_minimum(run, found)
+    for number, found in enumerate(_routes(run, start)):
+        # 4. Check. A route gives a point only if it is feasible and stationary; else its best feasible one is polished.
+        if found:
+            found = no_worse(run, found, feasible_start)
+        elif run.best is not None:
+            found = from_best(run)
+        if found:
+            # 5. Refine, and 6. leave saddles.
+            return local_minimum(run, found)
+        if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
+            break
+    raise run.gave_up()
+
+
+def _routes(run: Run, start: Point) -> Tries:
+    """The route that suits the model, and then the fallbacks."""
+    prepared, strategy = run.prepared, _first_strategy(run)
+    guess = central_start(prepared, run.rng, tuning.SPREAD)
+    centre = defined_point(prepared, guess, run.rng, run.clock)
+    inside = None if run.settings.steers_convex_steps else centre  # None: the route is not ours to choose
+    obstacle = budget.obstacle_to_newton(prepared) if inside else ""
+
+    if inside and obstacle and len(prepared.problem.forms) == 1:
+        run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
+        yield descend_within_bounds(run, inside)
+    elif inside and obstacle:
+        run.remark(f"route: linear steps, since {obstacle}")
+        yield solve_by_linear_steps(run, start, inside)
+    elif inside and not budget.convex_steps(prepared, strategy):
+        run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
+        yield local_solve(run, start if start.is_defined else inside, tuning.PLAIN)
+        if run.best is None and run.closest is not None and run.closest.violation <= tuning.DEPTH:
+            yield local_solve(run, run.closest, tuning.CLOSEST)
+
+    if inside and not budget.convex_steps(prepared, strategy):
+        run.remark("route: Newton's method from a start inside the bounds, with regularisation")
+    else:
+        run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
+    yield attempt(run, guess if centre is None else centre.x, strategy)
+
+    if inside and not obstacle and budget.suits_linear_steps(prepared):
+        run.remark("route: linear steps, since Newton's method failed")
+        yield solve_by_linear_steps(run, start, inside)
+    run.remark("route: other starts and settings, since the first failed")
+    for x, other in retries(prepared, run.rng):
+        yield attempt(run, x, other)
+    if run.settings.polish:
+        yield solve_as_written(run, start)
+
+
+def _first_strategy(run: Run) -> Strategy:
+    """A start is a wish to stay near it."""
+    if np.isfinite(run.prepared.original.start).any():
+        return replace(tuning.GIVEN, stay_feasible=run.best is not None)
+    return tuning.FIRST

@@ -1,0 +1,191 @@
+"""Runs Ipopt, through cyipopt, on any smooth program. Only options that Ipopt 3.11 knows are used."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import cyipopt
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.linalg.arrays import NO_VALUES, Array, add_up
+
+SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
+ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
+RESTORING = 1  # its mode while it only seeks feasibility
+NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
+PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
+
+# With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
+REDUNDANT = {"mumps_pivtol": 1e-12}
+
+_ALWAYS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # else a stray ipopt.opt is read
+    "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
+}
+
+
+class Program(Protocol):
+    """min row 0, with the other rows and the variables within their bounds."""
+
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    jacobian_positions: tuple[Array, Array]
+    hessian_positions: tuple[Array, Array]  # in the lower triangle
+
+    def values(self, x: Array) -> Array: ...
+
+    def jacobian(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array, multipliers: Array) -> Array: ...
+
+
+class Multipliers(NamedTuple):
+    rows: Array  # with 1 for row 0
+    lower: Array  # of the variables' bounds, at least 0
+    upper: Array
+
+
+class Answer(NamedTuple):
+    code: int
+    x: Array
+    multipliers: Array  # with 1 for row 0
+    bound_multipliers: tuple[Array, Array] = NO_VALUES, NO_VALUES
+    best_feasible: Array | None = None  # among the iterates
+
+
+def run_ipopt(
+    program: Program,
+    start: Array,
+    options: dict[str, Any],
+    clock: Clock,
+    scaling: tuple[Array, Array] | None = None,
+    patience: float = math.inf,
+    warm: Multipliers | None = None,
+) -> Answer:
+    """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run."""
+    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)))
+    rows = program.row_lower[1:], program.row_upper[1:]
+    ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
+    options = _ALWAYS | options
+    if scaling is not None:
+        ipopt.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
+        options["nlp_scaling_method"] = "user-scaling"
+    if warm is not None:
+        options["warm_start_init_point"] = "yes"
+    for name, value in options.items():
+        ipopt.add_option(name, value)
+    with np.errstate(all="ignore"):
+        x, info = ipopt.solve(start) if warm is None else ipopt.solve(start, warm.rows[1:], warm.lower, warm.upper)
+    ipopt.close()
+    if callbacks.raised is not None:
+        raise callbacks.raised
+    multipliers = np.concatenate([[1.0], info["mult_g"]])
+    x = np.clip(x, program.lower, program.upper)
+    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
+
+
+def degrees_of_freedom(lower: Array, upper: Array, row_lower: Array, row_upper: Array) -> int:
+    """Ipopt refuses a program with fewer than none, and ignores the objective of one with none.
+
+    That count is wrong where rows are redundant, so callers widen the equalities of such a program into ranges.
+    """
+    return int((lower < upper).sum() - (row_lower == row_upper).sum())
+
+
+class _Progress:
+    """Watches the iterates. Progress is a lower barrier, a halved violation, or a lower objective while feasible."""
+
+    def __init__(self, patience: float, tolerance: float) -> None:
+        self._patience, self._tolerance = patience, tolerance
+        self._idle, self._barrier, self._violation, self._objective = 0, math.inf, math.inf, math.inf
+        self.best: Array | None = None
+        self._best_objective = math.inf
+
+    @property
+    def has_stalled(self) -> bool:
+        is_impatient = self.best is not None and self._patience < math.inf
+        return self._idle >= (min(self._patience, PATIENCE_WHEN_FEASIBLE) if is_impatient else self._patience)
+
+    def note(self, x: Array, objective: float, violation: float, barrier: float) -> None:
+        if violation <= self._tolerance and objective < self._best_objective:
+            self.best, self._best_objective = x, objective
+        self._idle += 1
+        if barrier < self._barrier:
+            self._idle, self._barrier, self._violation = 0, barrier, violation
+        if self._tolerance < violation < self._violation / 2:
+            self._idle, self._violation = 0, violation
+        if violation <= NEARLY_FEASIBLE and objective + GAIN * abs(objective) < self._objective:
+            self._idle, self._objective = 0, objective
+
+
+class _Callbacks:
+    """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
+
+    def __init__(self, program: Program, clock: Clock, progress: _Progress) -> None:
+        self.program, self.clock, self.progress = program, clock, progress
+        self._iterate: Array | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
+        self.raised: BaseException | None = None
+        rows, self._columns = program.jacobian_positions
+        self._in_cost, self._in_rows = np.flatnonzero(rows == 0), np.flatnonzero(rows)
+        self._structure = rows[self._in_rows] - 1, self._columns[self._in_rows]
+        self._values, self._jacobian = _Cached(program.values), _Cached(program.jacobian)
+
+    def objective(self, x: Array) -> float:
+        return self._values(x)[0]
+
+    def constraints(self, x: Array) -> Array:
+        return self._values(x)[1:]
+
+    def gradient(self, x: Array) -> Array:
+        return add_up(self._columns[self._in_cost], self._jacobian(x)[self._in_cost], len(x))
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self._structure
+
+    def jacobian(self, x: Array) -> Array:
+        self._iterate = x
+        return self._jacobian(x)[self._in_rows]
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        return self.program.hessian_positions
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        try:
+            entries = self.program.hessian(x, np.concatenate([[weight], multipliers]))
+        except BaseException as error:  # cyipopt would drop it
+            self.raised, entries = error, np.zeros(len(self.program.hessian_positions[0]))
+        return _finite(entries)
+
+    def intermediate(
+        self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any
+    ) -> bool:
+        if (x := self._iterate) is not None and self._values.holds(x):
+            program, values = self.program, self._values(x)
+            violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
+            self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
+        return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
+
+
+class _Cached:
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function, self._key, self._result = function, b"", NO_VALUES
+
+    def holds(self, x: Array) -> bool:
+        return x.tobytes() == self._key and bool(np.isfinite(self._result).all())
+
+    def __call__(self, x: Array) -> Array:
+        if (key := x.tobytes()) != self._key:
+            self._key, self._result = key, self._function(x)
+        return _finite(self._result)
+
+
+def _finite(values: Array) -> Array:
+    """Ipopt does not check derivatives, and MUMPS can crash on NaN."""
+    if not np.isfinite(values).all():
+        raise cyipopt.CyIpoptEvaluationError
+    return values

@@ -1,0 +1,149 @@
+"""The nonlinear nodes that Forms refer to, and the algebra that makes them. Equal nodes are stored once."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.expressions.atoms import ATOMS
+from pyomo_dcscp.expressions.forms import Form, expand_product
+
+WIDE = 30  # a sum of more variables than this is never multiplied out, nor put through a dense Hessian
+ABSOLUTE = 1.0  # the parameter of max(a, -a)
+
+
+class Node(NamedTuple):
+    kind: str  # 'product', 'max', or a key of ATOMS
+    args: tuple[Form, ...]
+    parameter: float
+    level: int  # 1 if no argument holds another node
+    width: int  # at least the number of variables in its widest argument
+    has_kink: bool  # it, or a node below it, is a max or a square root
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._numbers: dict[tuple, int] = {}
+
+    def __getstate__(self) -> dict:
+        return {"nodes": self.nodes, "_numbers": {}}
+
+    def node(self, kind: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
+        key = (kind, parameter, *[arg.key() for arg in args])
+        number = self._numbers.setdefault(key, len(self.nodes))
+        if number == len(self.nodes):
+            level = width = 0
+            has_kink = kind == "max" or parameter == 0.5
+            for arg in args:
+                size = len(arg.linear) + 2 * len(arg.quadratic)
+                for below in map(self.nodes.__getitem__, arg.atoms):
+                    level, has_kink = max(level, below.level), has_kink or below.has_kink
+                    size += below.width * len(below.args)
+                width = max(width, min(size, 10**9))
+            self.nodes.append(Node(kind, tuple(args), parameter, level + 1, width, has_kink))
+        return Form(atoms={number: 1.0})
+
+    def apply(self, kind: str, a: Form, parameter: float = 0.0) -> Form:
+        if not a.is_constant:
+            return self.node(kind, (a,), parameter)
+        with np.errstate(all="ignore"):
+            return Form(float(ATOMS[kind].value(np.float64(a.constant), parameter)))
+
+    def power(self, a: Form, p: float) -> Form:
+        if p in (0, 1):
+            return a if p else Form(1.0)
+        if p != 2:
+            return self.apply("power", a, float(p))
+        return expand_product(a, a) if a.linear and a.is_one_term else self.apply("square", a)
+
+    def raise_to(self, base: Form, exponent: Form) -> Form:
+        if exponent.is_constant:
+            return self.power(base, exponent.constant) if math.isfinite(exponent.constant) else Form(math.nan)
+        if base.is_constant and base.constant == 0:
+            self.apply("log", exponent)  # 0^b is 0 where b > 0, which is the domain of this unused node
+            return Form()
+        return self.apply("exp", self.multiply(exponent, self.apply("log", base)))
+
+    def multiply(self, a: Form, b: Form) -> Form:
+        if a.is_constant or b.is_constant:
+            return b.times(a.constant) if a.is_constant else a.times(b.constant)
+        if a.constant == b.constant and a.linear == b.linear and a.quadratic == b.quadratic and a.atoms == b.atoms:
+            return self.power(a, 2)
+        if a.is_affine and b.is_affine:
+            short, long = sorted((len(a.linear), len(b.linear)))
+            if long <= WIDE or short <= 2:
+                return expand_product(a, b)
+        return self._entropy(a, b) or self._entropy(b, a) or self.node("product", (a, b))
+
+    def maximum(self, pieces: Sequence[Form]) -> Form:
+        if all(piece.is_constant for piece in pieces):
+            return Form(float(np.max([piece.constant for piece in pieces])))
+        distinct = list({piece.key(): piece for piece in pieces}.values())
+        if len(distinct) == 1:
+            return distinct[0]
+        is_abs = len(distinct) == 2 and distinct[0].times(-1).key() == distinct[1].key()
+        return self.node("max", distinct, ABSOLUTE * is_abs)
+
+    def rebuild(self, node: Node, args: Sequence[Form]) -> Form:
+        """The same function of other arguments."""
+        if node.kind == "max":
+            return self.maximum(args)
+        if node.kind == "product":
+            return self.multiply(*args)
+        return self.power(args[0], 2) if node.kind == "square" else self.apply(node.kind, args[0], node.parameter)
+
+    def _entropy(self, a: Form, b: Form) -> Form | None:
+        """a (c log(s) + rest) = k c xlogx(s) + a rest, when a = k s and `rest` is affine."""
+        if not a.is_affine or len(b.atoms) != 1 or b.quadratic:
+            return None
+        ((number, c),) = b.atoms.items()
+        node = self.nodes[number]
+        s, first = node.args[0], next(iter(a.linear))
+        if node.kind != "log" or first not in s.linear:
+            return None
+        k = a.linear[first] / s.linear[first]
+        difference = a.plus(s, -k)
+        if not difference.is_affine or any(
+            abs(left) > 1e-15 * abs(a.linear[first]) for left in (difference.constant, *difference.linear.values())
+        ):
+            return None
+        return self.multiply(a, Form(b.constant, b.linear)).plus(self.apply("xlogx", s), k * c)
+
+    def reachable(self, forms: Iterable[Form]) -> set[int]:
+        """The numbers of the nodes in and below the forms."""
+        found = {number for form in forms for number in form.atoms}
+        waiting = [number for number in found if self.nodes[number].level > 1]
+        while waiting:
+            for arg in self.nodes[waiting.pop()].args:
+                fresh = arg.atoms.keys() - found
+                found |= fresh
+                waiting += fresh
+        return found
+
+    def level(self, form: Form) -> int:
+        return max((self.nodes[number].level for number in form.atoms), default=0)
+
+
+class Supports:
+    """The variables that a form depends on."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._known: dict[int, frozenset[int]] = {}
+
+    def of_node(self, number: int) -> frozenset[int]:
+        waiting = [number]
+        while waiting:
+            args = self._graph.nodes[waiting[-1]].args
+            missing = [below for arg in args for below in arg.atoms if below not in self._known]
+            if missing:
+                waiting += missing
+            elif (done := waiting.pop()) not in self._known:
+                self._known[done] = frozenset().union(*map(self.of, args))
+        return self._known[number]
+
+    def of(self, form: Form) -> frozenset[int]:
+        below = [self._known[k] if k in self._known else self.of_node(k) for k in form.atoms]
+        return frozenset(form.linear).union(*form.quadratic, *below)

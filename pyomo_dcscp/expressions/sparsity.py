@@ -1,0 +1,105 @@
+"""Where the nonzero derivatives are, and which products of which numbers add up to them. Worked out once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.errors import RowError
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, Pattern, add_up, spans, triangles
+
+MAX_PRODUCTS = 50_000_000  # in one evaluation of a Jacobian or a Hessian; each takes some 80 bytes to set up
+
+
+class Chain(NamedTuple):
+    """One stage of the chain rule: entry[target] += coefficient * slope[arg] * entry[source]."""
+
+    entries: slice
+    target: Array  # counts from the stage's first entry
+    source: Array
+    arg: Array
+    coefficient: Array
+
+
+class Gradients:
+    """The gradients of all forms lie in one array of entries, sorted by form and then variable."""
+
+    def __init__(self, layout: Layout) -> None:
+        n, linear, quadratic = max(layout.n, 1), layout.linear, layout.quadratic
+        own = [linear.form * n + linear.i, quadratic.form * n + quadratic.i, quadratic.form * n + quadratic.j]
+        direct = np.unique(np.concatenate(own))
+        self.start = np.zeros(layout.size, dtype=np.intp)
+        self.count = np.zeros(layout.size, dtype=np.intp)
+        self.chains: list[Chain] = []
+        keys, used, products = np.zeros(len(direct), dtype=np.intp), 0, 0
+        for forms, terms, _ in layout.stages:
+            found = direct[slice(*np.searchsorted(direct, (forms.start * n, forms.stop * n)))]
+            if len(terms.form):
+                args, term = spans(layout.first_arg[terms.i], layout.arg_count[terms.i])
+                products = _check_size(layout, args, self.count[args], products)
+                source, edge = spans(self.start[args], self.count[args])
+                inherited = (terms.form[term][edge] + forms.start) * n + keys[source] % n
+                found = np.union1d(found, inherited)
+                entries, target = slice(used, used + len(found)), np.searchsorted(found, inherited)
+                self.chains.append(Chain(entries, target, source, args[edge], terms.coefficient[term][edge]))
+            if used + len(found) > len(keys):
+                keys = np.resize(keys, 2 * (used + len(found)))
+            keys[used : used + len(found)] = found
+            edges = np.searchsorted(found, np.arange(forms.start, forms.stop + 1) * n)
+            self.start[forms], self.count[forms] = used + edges[:-1], edges[1:] - edges[:-1]
+            used += len(found)
+
+        keys = keys[:used]
+        self.form, self.variable = np.divmod(keys, n)
+        self.constant = add_up(np.searchsorted(keys, own[0]), linear.coefficient, used)
+        self.quadratic_entry = np.searchsorted(keys, np.concatenate(own[1:]))
+        self.quadratic_partner = np.concatenate([quadratic.j, quadratic.i])
+        self.quadratic_coefficient = np.concatenate([quadratic.coefficient] * 2)
+
+        # The outputs' entries are the Jacobian.
+        self.outputs = slice(int(np.searchsorted(self.form, layout.outputs.start)), used)
+        self.rows, self.columns = self.form[self.outputs] - layout.outputs.start, self.variable[self.outputs]
+        self.row_start, self.row_count = self.start[layout.outputs] - self.outputs.start, self.count[layout.outputs]
+
+
+class Hessians:
+    """Each node adds weight * entry[p] * entry[q] to the lower triangle, for pairs of its arguments' entries."""
+
+    def __init__(self, layout: Layout, gradients: Gradients) -> None:
+        def nodes_of(wanted: bool) -> Array:
+            groups = [g for s in layout.stages for g in s.groups if g.kind not in ("max", "identity")]
+            chosen = [np.arange(g.nodes.start, g.nodes.stop) for g in groups if (g.kind == "product") == wanted]
+            return np.concatenate([NO_INDICES, *chosen])
+
+        unary, products = nodes_of(False), nodes_of(True)
+        start, count = gradients.start, gradients.count
+        only, left = layout.first_arg[unary], layout.first_arg[products]
+        sizes = np.concatenate([count[only] * (count[only] + 1) // 2, count[left] * count[left + 1]])
+        _check_size(layout, np.concatenate([only, left]), sizes, 0)
+
+        p, q, which = triangles(start[only], count[only])
+        first, owner = spans(start[left], count[left])
+        second, partner = spans(start[left + 1][owner], count[left + 1][owner])
+        self.p, self.q = np.concatenate([p, first[partner]]), np.concatenate([q, second])
+        self.node = np.concatenate([unary[which], products[owner[partner]]])
+        a, b = gradients.variable[self.p], gradients.variable[self.q]
+        self.doubled = len(p) + np.flatnonzero(a[len(p) :] == b[len(p) :])
+
+        quadratic = layout.quadratic
+        self.quadratic = quadratic.coefficient * (1 + (quadratic.i == quadratic.j))
+        scope = layout.scope[np.concatenate([quadratic.form, gradients.form[self.p]])]
+        rows = scope * layout.n + np.concatenate([quadratic.i, np.maximum(a, b)])
+        self.pattern = Pattern(rows, np.concatenate([quadratic.j, np.minimum(a, b)]), layout.n)
+        self.scope, self.rows = np.divmod(self.pattern.rows, max(layout.n, 1))
+        self.columns = self.pattern.columns
+
+
+def _check_size(layout: Layout, forms: Array, sizes: Array, so_far: int) -> int:
+    total = so_far + int(sizes.sum())
+    if total > MAX_PRODUCTS:
+        raise RowError(
+            layout.row_above(int(forms[sizes.argmax()])),
+            f"is too large: with it the model's derivatives take more than {MAX_PRODUCTS:,} products. "
+            "Give its inner sums variables of their own, each defined by an equality.",
+        )
+    return total

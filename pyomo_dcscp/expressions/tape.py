@@ -1,0 +1,153 @@
+"""Values, sparse Jacobians and exact sparse Hessians of a list of Forms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.expressions.atoms import ATOMS
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.sparsity import Gradients, Hessians
+from pyomo_dcscp.linalg.arrays import Array, add_up
+
+
+class Tape:
+    """With `separate`, the outputs' Hessians are kept apart instead of summed.
+
+    `rows` has the row that each output stands for, for errors; by default, its own number.
+    """
+
+    def __init__(
+        self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False, rows: Sequence[int] = ()
+    ) -> None:
+        self.layout = Layout(graph, outputs, n, separate, rows)
+        self.size = len(outputs)
+
+    @cached_property
+    def gradients(self) -> Gradients:
+        return Gradients(self.layout)
+
+    @cached_property
+    def hessians(self) -> Hessians:
+        return Hessians(self.layout, self.gradients)
+
+    def at(self, x: Array) -> Evaluation:
+        return Evaluation(self, x)
+
+
+class Evaluation:
+    """A tape at one point. What is undefined there comes out as NaN or infinity."""
+
+    def __init__(self, tape: Tape, x: Array) -> None:
+        self.tape, self.x = tape, x
+        layout = tape.layout
+        linear, quadratic = layout.linear, layout.quadratic
+        with np.errstate(all="ignore"):
+            forms = layout.constant + add_up(linear.form, linear.coefficient * x[linear.i], layout.size)
+            if len(quadratic.form):
+                forms += np.bincount(
+                    quadratic.form, quadratic.coefficient * x[quadratic.i] * x[quadratic.j], layout.size
+                )
+            nodes = np.empty(len(layout.numbers))
+            for span, terms, groups in layout.stages:
+                if len(terms.form):
+                    forms[span] += np.bincount(terms.form, terms.coefficient * nodes[terms.i], span.stop - span.start)
+                for group in groups:
+                    args = forms[group.args]
+                    if group.kind == "product":
+                        nodes[group.nodes] = args[::2] * args[1::2]
+                    elif group.kind == "max":
+                        nodes[group.nodes] = np.maximum.reduceat(args, layout.offsets(group))
+                    else:
+                        nodes[group.nodes] = ATOMS[group.kind].value(args, group.parameters)
+        self._forms, self._nodes = forms, nodes
+        self._derivatives: tuple[Array, Array] | None = None
+        self.values = forms[layout.outputs]
+
+    @property
+    def is_defined(self) -> bool:
+        return bool(np.isfinite(self._forms).all())
+
+    def first_undefined(self) -> tuple[int, int] | None:
+        """A row, and the graph's number of the innermost node below it that has no value or no slope here."""
+        layout = self.tape.layout
+        for is_bad in (~np.isfinite(self._nodes), ~np.isfinite(self._differentiate()[0][layout.first_arg])):
+            if is_bad.any():
+                place = int(is_bad.argmax())
+                return layout.row_above(int(layout.first_arg[place])), int(layout.numbers[place])
+        return None
+
+    def rows_near_an_edge(self, rounding: float) -> set[int]:
+        """Rows with a function that is undefined if its argument is off by this much."""
+        layout, args = self.tape.layout, list[int]()
+        for group in (group for stage in layout.stages for group in stage.groups if group.kind in ATOMS):
+            a = self._forms[group.args]
+            ends = [
+                ATOMS[group.kind].value(a + sign * rounding * (1 + np.abs(a)), group.parameters) for sign in (-1, 1)
+            ]
+            args += (group.args.start + np.flatnonzero(np.isnan(ends).any(axis=0))).tolist()
+        return set(map(layout.row_above, args))
+
+    @property
+    def jacobian(self) -> Array:
+        """The entries at `tape.gradients.rows` and `.columns`. A max has the gradient of its first largest piece."""
+        return self._differentiate()[1][self.tape.gradients.outputs]
+
+    def along(self, direction: Array) -> Array:
+        """The Jacobian times a vector."""
+        gradients = self.tape.gradients
+        return add_up(gradients.rows, self.jacobian * direction[gradients.columns], self.tape.size)
+
+    def hessian(self, weights: Array) -> Array:
+        """The entries, at `tape.hessians.rows` and `.columns`, of the weighted sum of the outputs' Hessians."""
+        layout, plan = self.tape.layout, self.tape.hessians
+        if not len(self._nodes):
+            return plan.pattern.collect(plan.quadratic * weights[layout.quadratic.form])
+        slopes, entries = self._differentiate()
+        of_form, of_node = np.empty(layout.size), np.zeros(len(self._nodes))
+        of_form[layout.outputs] = weights
+        with np.errstate(all="ignore"):
+            for span, terms, groups in reversed(layout.stages):
+                for kind, nodes, args, parameters in groups:
+                    if kind in ATOMS:
+                        of_form[args] = of_node[nodes] * slopes[args]
+                        of_node[nodes] *= ATOMS[kind].second_derivative(self._forms[args], parameters)
+                    else:
+                        of_form[args] = np.repeat(of_node[nodes], layout.arg_count[nodes]) * slopes[args]
+                if len(terms.form):
+                    np.add.at(of_node, terms.i, terms.coefficient * of_form[span][terms.form])
+            products = of_node[plan.node] * entries[plan.p] * entries[plan.q]
+            products[plan.doubled] *= 2
+            return plan.pattern.collect(np.concatenate([plan.quadratic * of_form[layout.quadratic.form], products]))
+
+    def _differentiate(self) -> tuple[Array, Array]:
+        """Each node's slope in each of its arguments, and the gradient entries of every form."""
+        if self._derivatives is None:
+            plan = self.tape.gradients
+            with np.errstate(all="ignore"):
+                slopes = self._slopes()
+                from_quadratic = plan.quadratic_coefficient * self.x[plan.quadratic_partner]
+                entries = plan.constant + add_up(plan.quadratic_entry, from_quadratic, len(plan.constant))
+                for span, target, source, arg, coefficient in plan.chains:
+                    entries[span] += add_up(target, coefficient * slopes[arg] * entries[source], span.stop - span.start)
+            self._derivatives = slopes, entries
+        return self._derivatives
+
+    def _slopes(self) -> Array:
+        layout = self.tape.layout
+        slopes = np.zeros(layout.outputs.start)
+        for stage in layout.stages:
+            for group in stage.groups:
+                args, own = self._forms[group.args], slopes[group.args]
+                if group.kind == "product":
+                    own[::2], own[1::2] = args[1::2], args[::2]
+                elif group.kind == "max":
+                    below = args < np.repeat(self._nodes[group.nodes], layout.arg_count[group.nodes])
+                    own[np.minimum.reduceat(np.arange(len(args)) + below * len(args), layout.offsets(group))] = 1
+                else:
+                    own[:] = ATOMS[group.kind].derivative(args, group.parameters)
+        return slopes

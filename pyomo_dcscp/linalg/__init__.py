@@ -1,0 +1,1 @@
+"""Sparse arrays and factorizations, with no knowledge of optimisation."""

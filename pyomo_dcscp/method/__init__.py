@@ -1,1 +1,0 @@
-"""The iteration, and what `auto` adds around it."""

@@ -1,0 +1,1 @@
+"""The polish: Newton's method, by Ipopt, on one smooth piece."""

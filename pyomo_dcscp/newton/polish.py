@@ -1,0 +1,108 @@
+"""Newton steps, by Ipopt, on one smooth piece of the problem itself."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.engines.cone_rows import WithCones
+from pyomo_dcscp.expressions.tape import Tape
+from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.newton.options import ipopt_options, scaling_factors
+from pyomo_dcscp.newton.row_program import Nearest, RowProgram
+from pyomo_dcscp.prepared import screening, tuning
+from pyomo_dcscp.prepared.lagrangian import Lagrangian
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.strategy import Goal, Polishing
+from pyomo_dcscp.problem.sides import either_side, per_side, upper_side
+from pyomo_dcscp.problem.smooth import Limits
+
+UNPRESSED = 1e-6  # a force on the screening box below this share of the objective's size does not hold the point
+WIDENING = 1e-3  # of the tolerance, by which equalities are widened when they leave no degree of freedom
+
+
+class Polished(NamedTuple):
+    point: Point
+    multipliers: Array  # by row
+    diverged: bool = False
+    converged: bool = False  # by Ipopt's own test
+    on_the_way: Point | None = None  # the best feasible iterate, if the steps did not converge
+
+
+def polish(
+    point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock, warm: Array | None = None
+) -> Polished | None:
+    """`warm` has multipliers to start from, by row."""
+    prepared, problem, free = point.prepared, point.prepared.problem, limits.lower < limits.upper
+    if (limits.lower > limits.upper).any() or (limits.row_lower > limits.row_upper).any():
+        return None
+    if not free.any():
+        only = Point(prepared, limits.lower)
+        return Polished(only, np.zeros(len(problem.forms))) if only.is_defined else None
+    gradients = problem.tape.gradients
+    needed = add_up(gradients.rows, free[gradients.columns], len(problem.forms)) > 0
+    needed &= np.isfinite(limits.row_lower) | np.isfinite(limits.row_upper)
+    loose = per_side(needed & (limits.row_lower < limits.row_upper)) & prepared.imposed
+    polished = None
+    for _ in range(tuning.SCREEN_ROUNDS):
+        # Rows far from activity are left out, and a box keeps the point from reaching them.
+        far = loose & ~per_side(either_side(screening.nearest(point, loose, point.excess) | (point.excess > 0)))
+        box = screening.box_short_of(point, far, limits)
+        rows = np.append(0, np.flatnonzero(needed & ~either_side(far)))
+        how = replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how
+        answer = _run(point, box, rows, how, feasibility, clock, warm)
+        if not (point := Point(prepared, answer.x)).is_defined:
+            break
+        multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
+        polished = Polished(point, multipliers, answer.code == nlp.DIVERGING, answer.code in nlp.ENDED_NEAR)
+        if answer.code not in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) and answer.best_feasible is not None:
+            polished = polished._replace(on_the_way=Point(prepared, answer.best_feasible))
+        if not far.any() or clock.is_up:
+            break
+        on_lower, on_upper = answer.bound_multipliers
+        shadow_prices = on_lower * (box.lower > limits.lower) + on_upper * (box.upper < limits.upper)
+        if (shadow_prices * point.step_units).max() <= UNPRESSED * point.row_sizes[0] and (
+            point.excess[far] <= 0
+        ).all():
+            break
+    return polished
+
+
+def _run(
+    point: Point, limits: Limits, rows: Array, how: Polishing, feasibility: float, clock: Clock, warm: Array | None
+) -> nlp.Answer:
+    problem, scale = point.prepared.problem, point.prepared.scale
+    tape, outputs = problem.tape, rows
+    if len(problem.forms) > 2 * len(rows) + tuning.SCREEN_FLOOR:
+        forms, outputs = [problem.forms[row] for row in rows.tolist()], np.arange(len(rows))
+        tape = Tape(problem.graph, forms, problem.n, rows=rows.tolist())
+    row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
+    freedom = nlp.degrees_of_freedom(limits.lower, limits.upper, row_lower, row_upper)
+    of_rows, of_variables = scaling_factors(point, how)
+    options = ipopt_options(point, how, feasibility, of_variables) | (nlp.REDUNDANT if freedom < 0 else {})
+    if freedom < 0 or (freedom == 0 and not how.is_square):
+        units = np.minimum(point.feasibility_units[upper_side(rows)], 1.0)
+        margin = WIDENING * feasibility * units * (row_lower == row_upper)
+        row_lower, row_upper = row_lower - margin, row_upper + margin
+    program: nlp.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
+    if how.goal is Goal.NEAREST_SCALED:
+        program, of_rows[0] = Nearest(program, point.x, point.step_units), 1.0
+    elif how.goal is Goal.NEAREST and freedom:
+        program, of_rows[0] = Nearest(program, point.x, 1 / of_variables), 1.0
+    if len(heads := problem.cones.heads):
+        program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n), scale.typical)
+    scaling = np.append(of_rows[rows], 1 / scale.typical[heads]), of_variables
+    start = np.clip(point.x, program.lower, program.upper)
+    multipliers = None if warm is None else _all_multipliers(program, start, point, warm, rows)
+    return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
+
+
+def _all_multipliers(program: nlp.Program, x: Array, point: Point, y: Array, rows: Array) -> nlp.Multipliers:
+    """Those of the cones and bounds follow from the rows'."""
+    problem, (i, j) = point.prepared.problem, program.jacobian_positions
+    gradient = Lagrangian(problem, point.here, y, Limits(x, x, problem.row_lower, problem.row_upper)).gradient
+    y = np.append(y[rows], np.maximum(gradient[problem.cones.heads], 0.0) / 2)
+    gradient = add_up(j, program.jacobian(x) * y[i], len(x))
+    return nlp.Multipliers(y, np.maximum(gradient, 0.0), np.maximum(-gradient, 0.0))

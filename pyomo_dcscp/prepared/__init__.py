@@ -1,0 +1,1 @@
+"""What all runs on one problem share: ranges, scale, settings, and a point."""

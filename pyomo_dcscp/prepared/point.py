@@ -1,0 +1,105 @@
+"""One iterate, and what the problem's functions are there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.scale import ROUNDING
+from pyomo_dcscp.problem.sides import per_side
+
+NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
+
+
+class Point:
+    """Only the user's variables are read from x: every auxiliary is set to its definition."""
+
+    def __init__(self, prepared: Prepared, x: Array) -> None:
+        self.prepared, problem = prepared, prepared.problem
+        x = x[: prepared.n_original]
+        self.x = np.concatenate([x, problem.definitions.at(x).values]) if problem.auxiliaries else x
+        self.here = problem.tape.at(self.x)
+        self.objective = float(self.here.values[0])
+
+    @cached_property
+    def is_defined(self) -> bool:
+        problem, here = self.prepared.problem, self.here
+        if not (np.isfinite(self.x).all() and here.is_defined and np.isfinite(here.jacobian).all()):
+            return False
+        low, high = problem.strict_lower, problem.strict_upper  # of terms that may have cancelled, such as 0 log(x)
+        if (self.x[low] <= problem.lower[low]).any() or (self.x[high] >= problem.upper[high]).any():
+            return False
+        if not problem.tags:
+            return True
+        split = self.prepared.split
+        return split.general_tape(tuple(split.general_forms)).at(self.x).is_defined
+
+    @cached_property
+    def excess(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return self.prepared.problem.excess(self.here.values)
+
+    @cached_property
+    def violation(self) -> float:
+        """Of the user's rows, relative to max(1, |bound|), as documented."""
+        return self._worst(self.prepared.original.bound_sizes)
+
+    @cached_property
+    def infeasibility(self) -> float:
+        """What decides feasibility: at least `violation`, and more where a row's numbers are small."""
+        return self._worst(self.feasibility_units)
+
+    def _worst(self, units: Array) -> float:
+        own = slice(len(self.prepared.original.bound_sizes))
+        return float((self.excess[own] / units[own]).max(initial=0.0))
+
+    def is_feasible_but_for_rounding(self, tolerance: float, rounding: float = ROUNDING) -> bool:
+        return self._worst(tolerance * self.feasibility_units + rounding * self.terms) <= 1
+
+    @cached_property
+    def terms(self) -> Array:
+        return self.prepared.scale.terms(self.here)
+
+    @cached_property
+    def feasibility_units(self) -> Array:
+        return self.prepared.scale.feasibility_units(self.terms, self.row_sizes)
+
+    @cached_property
+    def own_sizes(self) -> Array:
+        """By side. Far from the origin a row's terms are large, and how much it varies is the better measure."""
+        return self.prepared.scale.own_size(np.minimum(self.terms, per_side(self.row_sizes)))
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        return self.prepared.scale.variation(self.here)
+
+    @cached_property
+    def step_units(self) -> Array:
+        return self.prepared.scale.step_units(self.x)
+
+    @cached_property
+    def magnitude(self) -> Array:
+        return self.prepared.scale.magnitude(self.x)
+
+    @property
+    def objective_size(self) -> float:
+        return self.prepared.scale.of_objective(self.objective)
+
+    @cached_property
+    def values(self) -> Array:
+        """The user's variables, with those that were substituted out put back."""
+        original, x = self.prepared.original, self.x[: self.prepared.n_original]
+        if substitutions := self.prepared.problem.substitutions:
+            variables, rows, _, coefficients = map(np.array, zip(*substitutions))
+            x = x.copy()
+            x[variables] += (original.row_upper[rows] - original.tape.at(x).values[rows]) / coefficients
+        return x
+
+    def is_near(self, other: "Point") -> bool:
+        return bool((np.abs(other.x - self.x) <= NEAR * self.magnitude).all())
+
+    def merit(self, penalty: Array) -> float:
+        """The objective plus each side's violation times its penalty, where that is finite."""
+        broken = np.flatnonzero((self.excess > 0) & (penalty < np.inf))
+        return self.objective + float(penalty[broken] @ self.excess[broken])

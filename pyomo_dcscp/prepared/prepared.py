@@ -1,0 +1,192 @@
+"""All that the runs on one problem share: its smooth form, box, scales and split.
+
+The split, and all that follows from it, is made on first use. Newton's method needs none of it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.errors import RowError
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.linalg.arrays import NO_INDICES, Array
+from pyomo_dcscp.linalg.fill import factorization_work
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.omega import convex_sides, hard_sides
+from pyomo_dcscp.prepared.sampled_curvature import SampledCurvature
+from pyomo_dcscp.prepared.scale import Scale
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
+from pyomo_dcscp.problem.sides import both_sides, either_side, in_pairs, lower_side, per_side, row_of, upper_side
+from pyomo_dcscp.problem.tightening import tighten, tighten_by_linear_rows
+from pyomo_dcscp.splitting.distances import Distances, distance_sides
+from pyomo_dcscp.splitting.split import Rule, Split
+
+
+class Prepared:
+    """For the paper's algorithms, nothing is added that would change their steps."""
+
+    def __init__(self, original: Problem, rewriting: Rewriting) -> None:
+        self.original, self.scaled = original, rewriting > Rewriting.PAPER
+        self.problem = problem = make_smooth(original, rewriting)
+        self.n_original = original.n  # the user's variables come first
+
+        # auxiliary <= piece is imposed for the active piece of a max only.
+        ties_of_maxima = np.concatenate([NO_INDICES, *problem.choices])
+        self.optional = lower_side(ties_of_maxima)
+
+        # A mask of the sides that count: those with a bound, and the objective. A cone stands in for its squared row.
+        self.imposed = np.isfinite(problem.bounds)
+        self.imposed[upper_side(0)] = True
+        in_pairs(self.imposed)[[cone.row for cone in problem.squared_cones]] = False
+
+        self.ranges = self._ranges()  # over which curvature is judged
+        self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
+        self.scale = Scale(problem, self.lower, self.upper, self.scaled)
+
+    def _ranges(self) -> tuple[Array, Array]:
+        """An auxiliary keeps its own bounds, which hold at infeasible points too."""
+        problem, own = self.problem, self.n_original
+        if self.scaled:
+            lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, *self.relaxed_rows)
+        else:
+            lo, hi = tighten_by_linear_rows(self.original)
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[:own], upper[:own] = (
+            np.clip(lo[:own], lower[:own], upper[:own]),
+            np.clip(hi[:own], lower[:own], upper[:own]),
+        )
+        return lower, upper
+
+    @property
+    def is_system(self) -> bool:
+        return self.original.forms[0].is_constant
+
+    @cached_property
+    def objective_floor(self) -> float:
+        """A lower bound on the objective over the ranges, by interval arithmetic."""
+        problem = self.problem
+        box = tighten(problem.tape.layout, *self.ranges, *self.relaxed_rows) if problem.auxiliaries else self.ranges
+        floor = Ranges(problem.tape.layout, *box).outputs[0][0]
+        written = Ranges(
+            self.original.tape.layout, self.ranges[0][: self.n_original], self.ranges[1][: self.n_original]
+        )
+        return float(floor if problem.substitutions else max(floor, written.outputs[0][0]))
+
+    @cached_property
+    def relaxed_rows(self) -> tuple[Array, Array]:
+        """The rows' bounds, less those that hold on one piece only."""
+        row_lower = self.problem.row_lower.copy()
+        row_lower[row_of(self.optional)] = -np.inf
+        return row_lower, self.problem.row_upper
+
+    @cached_property
+    def entries(self) -> int:
+        """The size of a Newton or convex step's matrix."""
+        tape = self.problem.tape
+        return self.problem.n + len(self.problem.forms) + len(tape.gradients.rows) + len(tape.hessians.rows)
+
+    @cached_property
+    def fills_in(self) -> bool:
+        """Whether the factorization in a Newton step costs far more than the size of its matrix suggests."""
+        problem, gradients, hessians = self.problem, self.problem.tape.gradients, self.problem.tape.hessians
+        in_rows = gradients.rows > 0
+        i = np.append(problem.n + gradients.rows[in_rows], hessians.rows)
+        j = np.append(gradients.columns[in_rows], hessians.columns)
+        dear = max(tuning.DEAR_WORK, tuning.DEAR_FILL * self.entries)
+        return factorization_work(problem.n + len(problem.forms), i, j, dear) > dear
+
+    @cached_property
+    def sampled(self) -> SampledCurvature:
+        return SampledCurvature(self.problem, self.imposed, self.lower, self.upper, self.scale.variables)
+
+    @cached_property
+    def split(self) -> Split:
+        # The paper's penalty DCA needs the curvature of v too.
+        return Split(self.problem, *self.ranges, self.scale.variables, self.imposed | (not self.scaled))
+
+    @cached_property
+    def convex(self) -> Array:
+        return convex_sides(self.problem, self.split, self.imposed)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Proven so. One look at the Hessian spares most large models their split."""
+        if (self.is_system or self.entries > tuning.ALWAYS_SPLIT) and self.sampled.refutes_convexity:
+            return False
+        return bool(self.convex[self.imposed].all())
+
+    @cached_property
+    def is_proven(self) -> bool:
+        """No tag is taken on trust."""
+        return not (self.problem.tags and any(rule & Rule.TRUSTED.value for rule in self.split.rules))
+
+    @cached_property
+    def row_sides(self) -> Array:
+        """The imposed sides, less the objective."""
+        return np.append(False, self.imposed[1:])
+
+    @cached_property
+    def omega(self) -> Array:
+        """The sides that are convex as they stand."""
+        return self.convex & self.row_sides
+
+    @cached_property
+    def hard(self) -> Array:
+        """The sides that never take a slack."""
+        return hard_sides(self.problem, self.split, self.omega) & self.row_sides
+
+    @cached_property
+    def soft(self) -> Array:
+        return self.row_sides & ~self.hard
+
+    @cached_property
+    def distances(self) -> Distances:
+        return distance_sides(self.problem, self.soft & ~self.split.is_curved & self.scaled)
+
+    @cached_property
+    def is_two_sided(self) -> Array:
+        """By row: linear with both sides hard, so that a subproblem takes it as one row."""
+        plain = self.hard & ~self.split.is_curved
+        plain[self.optional] = False
+        return both_sides(plain)
+
+    @cached_property
+    def linear_sides(self) -> Array:
+        """Those whose model is one linear inequality. A subproblem may leave them out."""
+        return (self.hard | self.soft) & ~self.split.is_curved & ~per_side(self.is_two_sided)
+
+    @cached_property
+    def has_no_interior(self) -> Array:
+        """By row: a curved equality or a complementarity pair."""
+        problem = self.problem
+        tight = (problem.row_lower == problem.row_upper) & either_side(self.soft)
+        tight[[pair.row for pair in problem.pairs]] = True
+        return tight
+
+    @cached_property
+    def subproblem_is_lp(self) -> bool:
+        """Whether every u is affine, so that the convex subproblem is an LP."""
+        if self.entries > tuning.ALWAYS_SPLIT and self.sampled.refutes_concavity:
+            return False
+        return not ((self.split.is_curved & self.imposed).any() or len(self.problem.cones.heads))
+
+    def check_engine(self, name: str) -> None:
+        """Refuse, by row, an engine that cannot take the subproblems."""
+        if name not in ("highs", "clarabel"):
+            return
+        problem, split = self.problem, self.split
+        beyond = np.zeros(len(self.imposed), dtype=bool)
+        beyond[list(split.general_forms)] = True
+        if name == "highs":
+            beyond |= split.is_curved & self.row_sides
+            members = set(problem.cones.members.tolist())
+            beyond[
+                [upper_side(auxiliary.ties[0]) for auxiliary in problem.auxiliaries if auxiliary.variable in members]
+            ] = True
+        if len(sides := np.flatnonzero(beyond & self.imposed)):
+            takes = "linear rows and a quadratic objective" if name == "highs" else "quadratics and norms"
+            raise RowError(
+                problem.sources[row_of(sides[0])],
+                f"is curved in the subproblem, and subsolver='{name}' takes only {takes}. Use 'auto' or 'ipopt'.",
+            )

@@ -1,0 +1,102 @@
+"""Where the runs of a search take place: here, in local processes, or on the caller's executor."""
+
+import pickle
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from pyomo_dcscp.algorithms.one_run import one_run
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.search.processes import Processes, WorkerLost
+from pyomo_dcscp.search.remote import Job, remote_run
+from pyomo_dcscp.stages.run import Watcher
+from pyomo_dcscp.verdicts.outcome import Outcome
+
+POLL = 0.05  # seconds between looks at the clock
+GRACE = 0.5  # seconds for a run to hand in its best point after the time limit
+
+
+class WorkerPool(AbstractContextManager):
+    def __init__(self, prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None) -> None:
+        self._prepared, self._settings, self._clock, self._watch = prepared, settings, clock, watch
+        self._token, self._executor = uuid.uuid4().hex, settings.executor
+        if hasattr(self._executor, "get_executor"):  # a Dask client
+            self._executor = self._executor.get_executor()
+        self._is_first = True
+        self._futures: list[Future] = []
+
+    def __exit__(self, *_: Any) -> None:
+        for future in self._futures:
+            future.cancel()
+        if "_processes" in vars(self):
+            self._processes.close()
+
+    def run(self, numbers: range, incumbent: Array | None) -> Iterator[Outcome | None]:
+        """The outcomes in order, with None for a run whose worker died. They end early if the time is up."""
+        clock = self._clock
+        if self._executor is None and self._settings.workers == 1:
+            for number in numbers:
+                if not clock.is_up:
+                    yield one_run(self._prepared, self._settings, clock, number, incumbent, self._watch)
+            return
+        jobs = [Job(self._token, number, incumbent, clock.deadline) for number in numbers]
+        self._futures = [self._submit(job, self._is_first) for job in jobs]
+        self._is_first = False
+        for job, future in zip(jobs, list(self._futures)):
+            try:
+                outcome = self._result(job, future)
+            except WorkerLost:
+                yield None
+                continue
+            if outcome is None:
+                return
+            if self._watch is not None:
+                numbered = enumerate(outcome.records, 1)
+                clock.interrupted |= any(self._watch.iteration(index, record) for index, record in numbered)
+            yield outcome
+            if clock.interrupted:
+                return
+
+    @cached_property
+    def _payload(self) -> bytes:
+        return pickle.dumps((self._prepared, replace(self._settings, executor=None)))
+
+    @cached_property
+    def _shared_payload(self) -> Any:
+        """Dask can hold it on the cluster, so that it travels once."""
+        client: Any = getattr(self._executor, "_client", None)
+        return client.scatter([self._payload], broadcast=True, hash=False)[0] if hasattr(client, "scatter") else None
+
+    @cached_property
+    def _processes(self) -> Processes:
+        return Processes(self._settings.workers, self._payload)
+
+    def _submit(self, job: Job, with_problem: bool) -> Future:
+        if self._executor is not None:
+            with suppress(RuntimeError):  # it is broken or shut down
+                payload = self._shared_payload or (self._payload if with_problem else None)
+                return self._executor.submit(remote_run, job, payload)
+        return self._processes.submit(job)
+
+    def _result(self, job: Job, future: Future) -> Outcome | None:
+        is_ours = False
+        while True:
+            while not future.done():
+                if self._clock.interrupted or self._clock.remaining < -GRACE:
+                    return None
+                wait([future], POLL)
+            if self._executor is not None and not is_ours and (future.cancelled() or future.exception()):
+                # One death can fail all of an executor's futures, so these get a second chance on a process of ours.
+                future, is_ours = self._processes.submit(job), True
+            elif (outcome := future.result()) is None:
+                future = self._submit(job, with_problem=True)
+            else:
+                return outcome
+            self._futures.append(future)

@@ -1,0 +1,125 @@
+"""The SCP phase of 'auto': scaled Algorithm 2 with a rising penalty, until Newton's method would do better."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.convex.convex_model import Request
+from pyomo_dcscp.convex.stepper import Step
+from pyomo_dcscp.engines.subproblem import EngineStatus
+from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.prepared import screening, tuning
+from pyomo_dcscp.prepared.pieces import Piece
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.strategy import Strategy
+from pyomo_dcscp.problem.sides import per_side
+from pyomo_dcscp.stages import budget
+from pyomo_dcscp.stages.divergence import check_for_ray, has_diverged
+from pyomo_dcscp.stages.projection import project
+from pyomo_dcscp.stages.run import Run
+
+NOISE = 1e-9  # a relative change or violation that is the engine's error
+MET = 1e-6  # the relative violation within which a hard row counts as met
+IN_USE = 1e-7  # a scaled slack above this is the solution's choice, and not the engine's error
+UNPOLISHED, AT_A_VERTEX = 1e-4, 1e-2  # of `tolerance`: the gain that ends steps which no polish follows, and LPs
+
+
+class Descent(NamedTuple):
+    point: Point
+    multipliers: Array = NO_VALUES
+    has_converged: bool = False
+
+
+class StoppingRule(NamedTuple):
+    """When the phase ends."""
+
+    steps: int
+    progress: float  # a relative gain in the merit function below this is slow
+    depth: float  # a scaled violation below this may be left to the polish
+    stride: float  # a scaled step below this, to such a point, shows that the basin is found
+
+
+def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
+    prepared, stop = run.prepared, _stopping_rule(run, strategy)
+    if not stop.steps:
+        return Descent(point)
+    soft = prepared.soft & (per_side(prepared.has_no_interior) | (not strategy.stay_feasible))
+    mu, units = np.full(len(soft), strategy.penalty), point.row_sizes[0] / per_side(point.row_sizes)
+    last, previous = Descent(point), point
+    for _ in range(stop.steps):
+        run.check_limits()
+        penalty = np.where(soft, mu * units, np.inf)
+        base = _extrapolated(point, previous, penalty, strategy.momentum)
+        if (step := _recovering_step(run, base, penalty, strategy)) is None:
+            break
+        gain = point.merit(penalty) - step.point.merit(penalty)
+        size = max(abs(step.point.objective), tuning.SIZE_FLOOR * step.point.row_sizes[0])
+        if gain < -NOISE * size and (point.excess <= MET * prepared.scale.sides)[np.isinf(penalty)].all():
+            step, gain = step._replace(point=point), 0.0  # the engine's error is larger than what is left to gain
+        else:
+            run.record(point, step.point, float(mu[soft].max(initial=0.0)))
+        previous, point = point, step.point
+        if has_diverged(point) and not has_diverged(previous):
+            check_for_ray(run, point)
+
+        depth = (point.excess / per_side(point.row_sizes))[soft].max(initial=0.0)
+        stride = np.abs((point.x - previous.x) / point.step_units).max()
+        is_slow = abs(gain) <= stop.progress * size
+        last = Descent(point, step.multipliers, is_slow and depth <= stop.depth)
+        if last.has_converged or (depth <= stop.depth and stride <= stop.stride):
+            break
+        is_late = run.settings.polish and run.clock.is_past(tuning.DESCENT_SHARE)
+        if is_late or (is_slow and mu.max() >= tuning.PENALTY_RANGE):
+            break
+        in_use = step.slacks > IN_USE * per_side(previous.row_sizes)
+        if in_use.any() and depth > NOISE:
+            growth = run.settings.penalty_growth or strategy.growth ** (1 + is_slow)
+            mu = np.minimum(mu * np.where(in_use, growth, 1.0), tuning.PENALTY_RANGE)
+    return last
+
+
+def _stopping_rule(run: Run, strategy: Strategy) -> StoppingRule:
+    """Linear subproblems are cheap and soon end at a vertex. Curved ones converge slowly, and cost more."""
+    prepared, tolerance = run.prepared, run.settings.tolerance
+    if not run.settings.polish:
+        return StoppingRule(run.settings.max_iterations + 1, UNPOLISHED * tolerance, NOISE, 0.0)
+    steps = budget.convex_steps(prepared, strategy)
+    if not steps and not run.settings.steers_convex_steps:
+        return StoppingRule(0, 0.0, 0.0, 0.0)
+    if prepared.subproblem_is_lp:
+        return StoppingRule(steps, AT_A_VERTEX * tolerance, tuning.DEPTH, 0.0)
+    if run.settings.steers_convex_steps:
+        steps = budget.usual_steps(prepared, strategy)
+    # Along curved equalities a large penalty allows only short steps, so being near them is enough.
+    creeps = strategy.penalty >= tuning.GIVEN.penalty and prepared.has_no_interior.any()
+    return StoppingRule(steps, tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
+
+
+def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float) -> Point:
+    """Any tangent of v gives a valid model, so take it further along the last step if the merit is lower there."""
+    prepared = point.prepared
+    if previous is point or not momentum:
+        return point
+    ahead = Point(prepared, np.clip(point.x + momentum * (point.x - previous.x), prepared.lower, prepared.upper))
+    if not ahead.is_defined or ahead.merit(penalty) > point.merit(penalty):
+        return point
+    return ahead if (ahead.excess <= NOISE * prepared.scale.sides)[np.isinf(penalty)].all() else point
+
+
+def _recovering_step(run: Run, point: Point, penalty: Array, strategy: Strategy) -> Step | None:
+    """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
+    relative = tuning.ROUGH_SHARE * point.objective_size / point.row_sizes[0]
+    accuracy = float(np.clip(relative, *tuning.ROUGH)) if run.settings.polish else tuning.FINE
+    radius = tuning.SCREEN_RADIUS if screening.is_crowded(run.prepared, run.prepared.linear_sides) else strategy.radius
+    request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, radius)
+    step = run.stepper.step(point, request, accuracy)
+    if isinstance(step, EngineStatus):
+        run.check_clock()
+        point = project(run, point, accuracy)
+        request = replace(request, sides=Piece.at(point, branched=False).sides)
+        step = run.stepper.step(point, request, accuracy)
+    if isinstance(step, EngineStatus):
+        step = run.stepper.step(point, replace(request, proximal=point.row_sizes[0], radius=0.1), accuracy)
+    run.check_clock()
+    return None if isinstance(step, EngineStatus) else step

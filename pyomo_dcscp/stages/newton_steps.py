@@ -1,0 +1,93 @@
+"""From a point near a solution to a confirmed one: polish, then look across the kinks that it lies on."""
+
+from dataclasses import replace
+
+from pyomo_dcscp.newton.polish import Polished, polish
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.pieces import Piece
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.strategy import Goal, Polishing
+from pyomo_dcscp.problem.sides import in_pairs
+from pyomo_dcscp.stages.divergence import follow
+from pyomo_dcscp.stages.refinement import refined
+from pyomo_dcscp.stages.run import Run
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+WORTH_CROSSING = 1e-7  # the relative gain on another piece that is more than Ipopt's error
+
+
+def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
+    if how.branched or not run.prepared.problem.pairs:
+        return cross_kinks(run, _on_piece(run, point, Piece.at(point), how), how)
+    # Leading the products to zero lets Ipopt weigh both branches of every pair before one is picked.
+    rows = run.prepared.problem.pair_table[0]
+    for k, share in enumerate(tuning.PAIR_SLACKS):
+        slack = share * point.row_sizes
+        if not k or (in_pairs(point.excess).max(axis=1) > slack)[rows].any():
+            polished = _polish(run, point, replace(Piece.at(point, branched=False), slack=slack), how)
+            if polished is not None and not polished.diverged:
+                run.record(point, polished.point, 0.0, "polish")
+                point, how = polished.point, replace(how, barrier=min(how.barrier, tuning.NEAR))
+        if share <= tuning.BRANCH_SLACK and (found := _on_piece(run, point, Piece.at(point), how)):
+            return cross_kinks(run, found, how)
+    return None
+
+
+def rescue(run: Run) -> None:
+    """Look for any feasible point, near the one that came closest."""
+    if run.closest is not None:
+        _on_piece(run, run.closest, Piece.at(run.closest), tuning.RESCUE)
+
+
+def seek_divergence(run: Run, feasible: Point) -> None:
+    """An engine's word that a subproblem is unbounded is not taken. This ends the run if it finds the evidence."""
+    run.consider(feasible)
+    _polish(run, feasible, Piece.at(feasible), replace(tuning.PLAIN, rescaled=True, is_square=False))
+
+
+def cross_kinks(run: Run, found: Stationary | None, how: Polishing) -> Stationary | None:
+    how = replace(how, barrier=min(how.barrier, tuning.NEAR))
+    for _ in range(tuning.CROSSINGS):
+        if found is None or (better := _across(run, found, how)) is None:
+            break
+        found = better
+    return found
+
+
+def _across(run: Run, found: Stationary, how: Polishing) -> Stationary | None:
+    here = found.point
+    for piece in found.piece.neighbours(here, found.shadow_prices):
+        polished = _polish(run, here, piece, how)
+        if polished is None or polished.point.objective > here.objective - WORTH_CROSSING * here.objective_size:
+            continue
+        if better := run.confirm(polished.point, polished.multipliers, piece):
+            run.record(here, polished.point, 0.0, "polish")
+            return better
+    return None
+
+
+def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationary | None:
+    if (polished := _polish(run, point, piece, how)) is None:
+        return None
+    run.record(point, polished.point, 0.0, "polish")
+    if how.goal is Goal.NEAREST_SCALED:
+        return None
+    found = run.confirm(polished.point, polished.multipliers, piece)
+    if found is None and polished.converged:  # in units that do not fit this point
+        return refined(run, Stationary(polished.point, piece, polished.multipliers))
+    return found
+
+
+def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
+    run.check_limits()
+    # While there is no feasible point, a slow polish must leave time to find one.
+    with run.clock.paused_at(tuning.RESCUE_SHARE if run.best is None else 1.0):
+        polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
+    if polished is not None and polished.diverged and piece.slack is None:
+        polished = follow(run, polished, piece)
+    if polished is not None and not polished.diverged:
+        run.consider(polished.point)
+        if polished.on_the_way is not None and polished.on_the_way.is_defined:
+            run.consider(polished.on_the_way)
+    run.check_clock()
+    return polished

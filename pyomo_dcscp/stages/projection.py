@@ -1,0 +1,52 @@
+"""Projection onto Omega, the convex part of the problem, or the proof that it is empty."""
+
+import numpy as np
+
+from pyomo_dcscp.convex.convex_model import Request
+from pyomo_dcscp.convex.stepper import Step, Stepper
+from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.sides import per_side
+from pyomo_dcscp.problem.smooth import Role
+from pyomo_dcscp.stages.run import Ended, Run
+from pyomo_dcscp.verdicts.certificates import is_empty
+from pyomo_dcscp.verdicts.outcome import Status
+
+
+def project(run: Run, point: Point, accuracy: float) -> Point:
+    prepared = run.prepared
+    no_slack = np.full(len(prepared.omega), np.inf)
+    for _ in range(tuning.PROJECTIONS):  # one step may not come all the way to the edge of a domain
+        if (point.excess <= tuning.FINE * point.feasibility_units)[prepared.omega].all():
+            break
+        run.check_clock()
+        step = run.stepper.step(point, Request(prepared.omega, no_slack, objective=0.0, proximal=1.0), accuracy)
+        if isinstance(step, Step) and _is_inside(run, step.point):
+            return step.point
+        point = step.point if isinstance(step, Step) else point
+        point = _least_violation(run, point)
+    return point
+
+
+def _is_inside(run: Run, point: Point) -> bool:
+    return bool(
+        (point.excess <= run.settings.feasibility_tolerance * point.feasibility_units)[run.prepared.omega].all()
+    )
+
+
+def _least_violation(run: Run, point: Point) -> Point:
+    """An engine's word that a problem is infeasible is not taken. The least violation's multipliers may prove it."""
+    prepared, problem = run.prepared, run.prepared.problem
+    elastic = prepared.omega & per_side(problem.role == Role.USER)
+    penalty = np.where(elastic, per_side(1 / point.row_sizes), np.inf)
+    stepper = Stepper(prepared, Engines("auto", run.clock))  # the user's own solver may give no multipliers
+    step = stepper.step(point, Request(prepared.omega, penalty, objective=0.0), tuning.FINE)
+    run.check_clock()
+    if not isinstance(step, Step):
+        return point
+    least = step.point
+    is_broken = (least.excess > run.settings.feasibility_tolerance * least.feasibility_units)[elastic].any()
+    if is_broken and is_empty(least, step.multipliers):
+        raise Ended(Status.PROVEN_INFEASIBLE if prepared.is_proven else Status.LOCALLY_INFEASIBLE, witness=least)
+    return least

@@ -1,0 +1,110 @@
+"""What one run keeps as it goes: its records, its best feasible point, and its limits."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.convex.stepper import Stepper
+from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.pieces import Piece
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.starts.first import given_start
+from pyomo_dcscp.verdicts.outcome import Record, Status
+from pyomo_dcscp.verdicts.stationarity import Stationary, confirm
+
+
+class Watcher(NamedTuple):
+    iteration: Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
+    remark: Callable[[str], None]  # gets the route that is taken, and why
+
+
+class Ended(Exception):
+    """A run that ends with no stationary point says why by raising this."""
+
+    def __init__(self, status: Status, detail: str = "", witness: Point | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.witness = status, detail, witness
+
+
+class Run:
+    def __init__(
+        self, prepared: Prepared, settings: Settings, clock: Clock, number: int, watch: Watcher | None
+    ) -> None:
+        self.prepared, self.settings, self.clock, self._watch = prepared, settings, clock, watch
+        self.rng = np.random.default_rng([settings.seed, number])
+        self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
+        self.records: list[Record] = []
+        self.start: Array | None = None
+        self.first: Point | None = None
+        self.first_feasible: Point | None = None
+        self.best: Point | None = None  # feasible
+        self.closest: Point | None = None  # to feasibility
+
+    def is_feasible(self, point: Point) -> bool:
+        return point.infeasibility <= self.settings.feasibility_tolerance
+
+    def consider(self, point: Point) -> None:
+        self.first = self.first or point
+        if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
+            self.first_feasible, self.best = self.first_feasible or point, point
+        if self.closest is None or point.infeasibility < self.closest.infeasibility:
+            self.closest = point
+
+    def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
+        self.consider(point)
+        self.start = self.start if self.records else before.values
+        objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
+        subsolver = subsolver or self.stepper.engines.last_name
+        self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
+        if self._watch is not None and self._watch.iteration(len(self.records), self.records[-1]):
+            self.clock.interrupted = True
+            raise Ended(Status.INTERRUPTED)
+        return self.records[-1]
+
+    def record_in_place(self, point: Point) -> None:
+        """A refinement is part of the iteration whose answer it refines."""
+        self.consider(point)
+        if self.records:
+            objective = self.prepared.original.sense * point.objective + 0.0
+            self.records[-1] = self.records[-1]._replace(objective=objective, violation=point.violation, x=point.values)
+
+    def remark(self, text: str) -> None:
+        if self._watch is not None:
+            self._watch.remark(text)
+
+    def gave_up(self) -> Ended:
+        """Why a run that has tried everything has no answer."""
+        if self.best is not None:
+            return Ended(Status.STALLED, "Try starts='auto', or tighter bounds.")
+        if self.closest is not None:
+            return Ended(Status.LOCALLY_INFEASIBLE, "Try starts='auto' or a better start.")
+        advice = "No point was found at which every function is defined. Give a start that is one."
+        return Ended(Status.STALLED, advice, Point(self.prepared, given_start(self.prepared)))
+
+    def check_clock(self) -> None:
+        if self.clock.is_up:
+            raise Ended(Status.at_limit(self.clock))
+
+    def check_limits(self) -> None:
+        """Before each iteration."""
+        self.check_clock()
+        if len(self.records) >= self.settings.max_iterations:
+            raise Ended(Status.ITERATION_LIMIT)
+
+    def confirm(self, point: Point, multipliers: Array, piece: Piece | None = None) -> Stationary | None:
+        """The point with its multipliers, if it is feasible and stationary.
+
+        While no point is feasible, one that only rounding keeps from it will do. The last check then says so.
+        """
+        is_excused = self.best is None and point.is_feasible_but_for_rounding(self.settings.feasibility_tolerance)
+        if not (self.is_feasible(point) or is_excused):
+            return None
+        engines = Engines("auto", self.clock)
+        tolerance = max(tuning.STATIONARITY, 10 * self.settings.tolerance)
+        return confirm(point, piece or Piece.at(point), multipliers, tolerance, engines)

@@ -1,0 +1,62 @@
+"""Points to start from, at which every function is defined."""
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.newton.domain_search import enter_domains
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
+
+
+def given_start(prepared: Prepared) -> Array:
+    """The user's values within their bounds; for a variable with none, the point of its range nearest to zero."""
+    own = slice(prepared.n_original)
+    return np.clip(np.nan_to_num(prepared.original.start), prepared.problem.lower[own], prepared.problem.upper[own])
+
+
+def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -> Array:
+    """The user's values, and the middle of the range elsewhere. A nudge takes it off any saddle, kink or symmetry."""
+    start = prepared.original.start
+    lower, upper, scale, boxed = own_box(prepared)
+    anchor = np.clip(0.0, lower, upper)
+    inward = np.where(anchor == lower, 1.0, np.where(anchor == upper, -1.0, 0.0))
+    with np.errstate(invalid="ignore"):
+        middle = np.where(boxed, (lower + upper) / 2, anchor + inward * scale)
+    x = np.where(np.isnan(start), middle, np.clip(start, lower, upper))
+    return nudged(prepared, x, rng, np.where(np.isnan(start), spread * scale, 0.0))
+
+
+def nudged(prepared: Prepared, x: Array, rng: np.random.Generator, least: Array | float = 0.0) -> Array:
+    lower, upper, scale, _ = own_box(prepared)
+    x = x[: prepared.n_original]
+    size = np.maximum(least, tuning.NUDGE * np.minimum(scale, prepared.scale.magnitude(x)))
+    nudge = size * rng.uniform(-1, 1, len(x))
+    return np.clip(x + np.where((x + nudge < lower) | (x + nudge > upper), -nudge, nudge), lower, upper)
+
+
+def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock: Clock) -> Point | None:
+    """The point x, or else one near it at which every function is defined."""
+    if (point := Point(prepared, x)).is_defined:
+        return point
+    lower, upper, scale, _ = own_box(prepared)
+    margin = np.minimum((upper - lower) / 2, np.maximum(prepared.scale.typical[: len(x)], tuning.NUDGE * np.abs(x)))
+    edgy = np.zeros(prepared.problem.n, dtype=bool)
+    edgy[prepared.problem.strict_lower + prepared.problem.strict_upper] = True
+    x = np.where(edgy[: len(x)] & ((x <= lower) | (x >= upper)), np.clip(x, lower + margin, upper - margin), x)
+    small = np.clip(0.0, lower + margin, upper - margin)  # where overflow is least likely
+    for k in range(tuning.START_TRIES):
+        noise = rng.uniform(-(k % 2), 1, len(x)) * margin * min(k, 1) * 10.0 ** (k % 3 - 1)
+        guess = np.clip((small if k % 4 == 3 else x) + noise, lower, upper)
+        if (point := Point(prepared, guess)).is_defined:
+            return point
+        if k % 4 == 1 and (point := Point(prepared, enter_domains(prepared, guess, clock))).is_defined:
+            return point
+    return None
+
+
+def own_box(prepared: Prepared) -> tuple[Array, Array, Array, Array]:
+    """For the user's variables: the tightened bounds, the scales, and whether a range gave the scale."""
+    own = slice(prepared.n_original)
+    return prepared.lower[own], prepared.upper[own], prepared.scale.variables[own], prepared.scale.is_boxed[own]

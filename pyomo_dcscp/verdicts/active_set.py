@@ -1,0 +1,118 @@
+"""The bounds and rows that hold a stationary point, and moves that keep to them. Directions are in scales."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import Array, add_up, largest
+from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.sides import per_side
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+NO_SLOPE = 1e-9  # of a row's size
+NO_FORCE = 1e-7  # of the objective's size; Ipopt leaves about this much on bounds that hold nothing
+ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
+CORRECTIONS = 12  # chord steps back onto the active rows
+FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
+
+
+class ActiveSet:
+    """An inequality whose multiplier is near zero is left out: the objective may fall on leaving it."""
+
+    def __init__(self, found: Stationary) -> None:
+        self.found = found
+        point, limits, y = found.point, found.piece.limits, found.multipliers
+        x, values, reach, sizes = point.x, point.here.values, point.step_units, point.row_sizes
+        force = found.gradient * reach / sizes[0]
+        room = np.where(force > 0, x - limits.lower, limits.upper - x) / reach
+        is_held = _binds(force, room) | (limits.lower == limits.upper)
+        cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
+        is_held[cones.heads] = True
+        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= tuning.APEX]] = True
+        row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
+        is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
+
+        # A row that has a slope only in held variables shares their force in any proportion. It is given all of it.
+        gradients = point.prepared.problem.tape.gradients
+        slopes = point.here.jacobian * reach[gradients.columns]
+        is_redundant = is_active & (
+            largest(gradients.rows, slopes * ~is_held[gradients.columns], len(y)) <= NO_SLOPE * sizes
+        )
+        is_redundant &= add_up(gradients.rows, ~is_held[gradients.columns], len(y)) > 0
+        is_held[gradients.columns[is_redundant[gradients.rows]]] = False
+        is_held |= limits.lower == limits.upper
+
+        self.free = np.flatnonzero(~is_held)
+        gaps = ((end - x) / reach for end in (limits.lower, limits.upper))
+        self.inward = np.subtract(*(np.abs(gap) <= FIRM for gap in gaps), dtype=float)[self.free]
+        self._column = np.full(len(x), -1)
+        self._column[self.free] = np.arange(len(self.free))
+        slopes = slopes * ~is_held[gradients.columns]
+        self._lengths = np.sqrt(add_up(gradients.rows, slopes**2, len(y)))
+        self._rows = np.flatnonzero(is_active & (self._lengths > NO_SLOPE * sizes))
+        place = np.full(len(y), -1)
+        place[self._rows] = np.arange(len(self._rows))
+        used = (place[gradients.rows] >= 0) & (slopes != 0)
+        rows = gradients.rows[used]
+        self._jacobian = slopes[used] / self._lengths[rows], place[rows], self._column[gradients.columns[used]]
+
+    @cached_property
+    def hessian(self) -> Any:
+        """Of the Lagrangian, in the free variables."""
+        point, size = self.found.point, len(self.free)
+        plan = point.prepared.problem.tape.hessians
+        entries = np.nan_to_num(point.here.hessian(self.found.multipliers), posinf=0.0, neginf=0.0)
+        entries = entries * point.step_units[plan.rows] * point.step_units[plan.columns]
+        i, j = self._column[plan.rows], self._column[plan.columns]
+        used = (i >= 0) & (j >= 0)
+        return symmetric(entries[used], i[used], j[used], size)
+
+    @cached_property
+    def objective_span(self) -> float:
+        """The curvature that would explain how much the objective changes over a tenth of a scale, to any order."""
+        point, limits = self.found.point, self.found.piece.limits
+        step = 0.1 * point.step_units * np.random.default_rng(0).uniform(0.5, 1, len(point.x))
+        ends = (Point(point.prepared, np.clip(point.x + s, limits.lower, limits.upper)) for s in (step, -step))
+        return float(np.nan_to_num([abs(end.objective - point.objective) for end in ends], posinf=0.0).max()) / 0.1**2
+
+    @cached_property
+    def can_project(self) -> bool:
+        return not len(self._rows) or self._solve is not None
+
+    def project(self, directions: Array) -> Array:
+        """Onto the tangents of the active rows."""
+        if not len(self._rows):
+            return directions
+        residuals = np.zeros((len(self._rows), *directions.shape[1:]))
+        return self._solve(np.concatenate([directions, residuals]))[: len(self.free)]
+
+    def moved(self, direction: Array, tolerance: float) -> Point | None:
+        """A step from the point and then back onto the active rows, if that ends feasible."""
+        origin, limits = self.found.point, self.found.piece.limits
+        x, last = origin.x.copy(), np.inf
+        for _ in range(CORRECTIONS):
+            x[self.free] += direction * origin.step_units[self.free]
+            point = Point(origin.prepared, np.clip(x, limits.lower, limits.upper))
+            if not point.here.is_defined:
+                return None
+            drift = ((point.here.values - origin.here.values) / self._lengths)[self._rows]
+            worst = np.abs(drift).max(initial=0.0)
+            if not ROUNDING < worst < last / 2:
+                break
+            direction, x, last = self._solve(np.append(0 * direction, -drift))[: len(self.free)], point.x.copy(), worst
+        # A gain that comes of using up the tolerance is none.
+        allowed = np.maximum(origin.excess, 0.0) + SLIP * per_side(origin.row_sizes)
+        keeps_rows = (point.excess <= allowed)[: len(origin.prepared.original.bounds)].all()
+        return point if keeps_rows and point.infeasibility <= tolerance and point.is_defined else None
+
+    @cached_property
+    def _solve(self) -> Any:
+        return saddle_solver(*self._jacobian, (len(self._rows), len(self.free)))
+
+
+def _binds(force: Array, room: Array) -> Array:
+    """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
+    return (np.abs(force) > np.maximum(room, NO_FORCE)) & (room <= FIRM)

@@ -1,0 +1,52 @@
+"""What a solve gives back, in the user's variables and rows. It is plain data, so a worker can send it."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.linalg.arrays import Array
+
+
+class Status(Enum):
+    OPTIMAL = auto()
+    UNBOUNDED = auto()
+    PROVEN_INFEASIBLE = auto()
+    LOCALLY_INFEASIBLE = auto()
+    ITERATION_LIMIT = auto()
+    TIME_LIMIT = auto()
+    INTERRUPTED = auto()
+    STALLED = auto()  # the method cannot go on, and the point is not shown to be stationary
+
+    @staticmethod
+    def at_limit(clock: Clock) -> "Status":
+        return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
+
+
+class Record(NamedTuple):
+    objective: float  # with the user's sign
+    violation: float
+    step: float
+    penalty: float
+    subsolver: str
+    x: Array
+
+
+@dataclass
+class Outcome:
+    status: Status
+    detail: str = ""
+    x: Array | None = None  # feasible, if there is one
+    objective: float | None = None  # with the user's sign
+    duals: Array | None = None  # with Pyomo's signs
+    reduced_costs: Array | None = None
+    is_global: bool = False
+    worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
+    crossed_variable: int | None = None
+    undefined: tuple[int, int] | None = None  # a row, and a node of it that is undefined at the start
+    records: list[Record] = field(default_factory=list)
+    start: Array | None = None  # where the first record's step began
+    runs: int = 1
+    feasible_runs: int = 0
+    lost_runs: int = 0
+    optima: list[tuple[float, int]] = field(default_factory=list)  # of a search: each value, and how often

@@ -1,0 +1,102 @@
+"""Whether a stationary point is a minimum: a search for negative curvature, and a look along flat directions.
+
+The evidence is always a lower feasible point, so a poor direction costs time and never gives a wrong answer.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.verdicts.active_set import ActiveSet
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+INDEPENDENT = 1e-8  # the squared length that a new Krylov vector must keep beside the earlier ones
+WHOLE = 60  # up to this many free variables, every direction is looked at
+BLOCK, ROUNDS = 8, 6  # beyond, a block Krylov space of this width and depth
+LOWEST = 3  # directions of least curvature that are followed
+FLAT = 1e-3  # a curvature below this share of the objective's size may be undone by a higher order
+LENGTHS = 1e-3, 1e-2, 0.1, 0.3, 1.0  # of the probes, in scales
+NOISE = 1e-13  # a relative change of the objective that rounding can cause
+WORTHWHILE = 1e-7  # the relative gain that makes a point no minimum
+
+
+def way_down(found: Stationary, tolerance: float) -> Point | None:
+    """A point that is feasible to the tolerance and lower, and to which the objective falls all the way."""
+    active = ActiveSet(found)
+    if not len(active.free):
+        return None
+    size = max(abs(found.point.objective), found.point.row_sizes[0])
+    for direction in _directions(active, size):
+        for sign in (1.0, -1.0):
+            if (lower := _probe(active, sign * direction, size, tolerance)) is not None:
+                return lower
+    return None
+
+
+def _directions(active: ActiveSet, size: float) -> Iterator[Array]:
+    """Along the active rows: those of least curvature, then a mixture of all that are flat."""
+    hessian, rng = active.hessian, np.random.default_rng(0)
+    if len(active.free) > WHOLE and _is_dominant(hessian, FLAT * size) or not active.can_project:
+        return
+    basis = _basis(active, rng)
+    if not basis.shape[1]:
+        return
+    curvatures, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
+    # With no size of its own, as x^3 has none at 0, the objective could be flat in any direction.
+    flat = np.flatnonzero(curvatures <= FLAT * max(size, active.objective_span))
+    for k in flat[:LOWEST]:
+        yield basis @ vectors[:, k]
+    if len(flat) > 1:
+        mixture = basis @ (vectors[:, flat] @ rng.normal(size=len(flat)))
+        yield mixture
+        if active.inward.any():  # on many bounds at once, a random direction leaves the box whichever its sign
+            yield active.project(np.where(active.inward == 0, mixture, active.inward * np.abs(mixture)))
+
+
+def _is_dominant(hessian: sparse.csr_array, margin: float) -> bool:
+    """Gershgorin's test, that every eigenvalue is above the margin."""
+    return bool((2 * hessian.diagonal() - abs(hessian).sum(axis=1) > margin).all())
+
+
+def _basis(active: ActiveSet, rng: np.random.Generator) -> Array:
+    """Orthonormal directions along the active rows."""
+    count, hessian = len(active.free), active.hessian
+    if count <= WHOLE:
+        values, vectors = np.linalg.eigh(active.project(np.eye(count)))
+        return vectors[:, values > 0.5]
+    block, basis = rng.normal(size=(count, BLOCK)), np.zeros((count, 0))
+    flattest = np.argsort(hessian.diagonal(), kind="stable")[: BLOCK // 2]
+    block[:, : BLOCK // 2] = 0.0
+    block[flattest, np.arange(BLOCK // 2)] = 1.0
+    for _ in range(ROUNDS):
+        block = active.project(block / np.maximum(np.linalg.norm(block, axis=0), 1e-300))
+        block -= basis @ (basis.T @ block)
+        values, vectors = np.linalg.eigh(block.T @ block)
+        if not (fresh := values > INDEPENDENT).any():
+            break
+        block = block @ (vectors[:, fresh] / np.sqrt(values[fresh]))
+        basis, block = np.hstack([basis, block]), hessian @ block
+    return basis
+
+
+def _probe(active: ActiveSet, direction: Array, size: float, tolerance: float) -> Point | None:
+    """Go ever further, until the objective rises. Past a rise lies another basin, which is not the question."""
+    origin, lowest = active.found.point, None
+    if not (longest := np.abs(direction).max()) > 1e-6:
+        return None
+    level = 0.0
+    for length in LENGTHS:
+        if (trial := active.moved(length / longest * direction, tolerance)) is None:
+            break
+        # To first order, the multipliers undo what the objective gains from the rows' last residuals.
+        rows = slice(len(origin.prepared.original.forms))
+        change = active.found.multipliers[rows] @ (trial.here.values - origin.here.values)[rows]
+        if change > level + NOISE * size:
+            break
+        level = min(level, change)
+        if max(change, trial.objective - origin.objective) < -WORTHWHILE * size:
+            lowest = trial
+    return lowest

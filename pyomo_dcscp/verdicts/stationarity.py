@@ -1,0 +1,112 @@
+"""Whether a feasible point meets the KKT conditions on its piece, whatever an engine said of it.
+
+Each residual is weighed by what the objective could gain from it, so the test does not depend on units.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.engines.subproblem import EngineStatus, Subproblem
+from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, add_up, spans
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.lagrangian import Lagrangian
+from pyomo_dcscp.prepared.pieces import Piece
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.sides import upper_side
+from pyomo_dcscp.splitting.squares import Squares
+
+
+class Stationary:
+    """A point with multipliers: y in f + y'rows. One whose sign refers to no bound is dropped."""
+
+    def __init__(self, point: Point, piece: Piece, multipliers: Array) -> None:
+        self.point, self.piece = point, piece
+        self.lagrangian = Lagrangian(point.prepared.problem, point.here, np.append(1.0, multipliers[1:]), piece.limits)
+        self.multipliers, self.gradient = self.lagrangian.y, self.lagrangian.gradient
+
+    @property
+    def shadow_prices(self) -> Array:
+        return np.append(self.gradient, -self.multipliers)
+
+    @cached_property
+    def room(self) -> Array:
+        """By variable: how far it can go downhill, up to its own size."""
+        limits = self.piece.limits
+        return np.minimum(self.lagrangian.room(limits.lower, limits.upper), self.point.magnitude)
+
+    @cached_property
+    def variable_gains(self) -> Array:
+        """What moving each variable that far would gain, to first order."""
+        return np.abs(self.lagrangian.residual) * self.room
+
+    @cached_property
+    def row_gains(self) -> Array:
+        """What using up each row's room would gain."""
+        return np.abs(self.multipliers) * self.lagrangian.row_room
+
+
+def confirm(point: Point, piece: Piece, guess: Array, tolerance: float, engines: Engines) -> Stationary | None:
+    """Tries the guessed multipliers, and then the best ones."""
+    if len(guess) and holds(found := Stationary(point, piece, guess), tolerance):
+        return found
+    best = _least_residual_multipliers(point, piece, engines)
+    return found if best is not None and holds(found := Stationary(point, piece, best), tolerance) else None
+
+
+def holds(candidate: Stationary, tolerance: float) -> bool:
+    point, lagrangian = candidate.point, candidate.lagrangian
+    gradients = point.prepared.problem.tape.gradients
+    in_cost = slice(gradients.row_count[0])
+    variation = np.abs(point.here.jacobian[in_cost] * point.magnitude[gradients.columns[in_cost]]).max(initial=0.0)
+    unit = point.prepared.scale.of_objective(min(abs(point.objective), variation))
+    if (candidate.row_gains > tolerance * unit).any() or (lagrangian.cone_gaps > tolerance * unit).any():
+        return False
+    if not (failing := candidate.variable_gains > tolerance * unit).any():
+        return True
+
+    # What is left may be rounding among large terms, or lie where the curvature leaves nothing to gain.
+    residual = lagrangian.residual
+    failing &= np.abs(residual) > tuning.CANCELLATION * lagrangian.terms
+    return bool((residual**2 <= tolerance**2 * point.objective_size * lagrangian.hessian_diagonal)[failing].all())
+
+
+def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) -> Array | None:
+    """Those of min grad f'd + |d|^2 / 2 over the tangents of the rows that are nearly active."""
+    problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
+    gradients, scale = problem.tape.gradients, point.magnitude
+    slopes = point.here.jacobian * scale[gradients.columns]
+    sizes = np.sqrt(add_up(gradients.rows, slopes**2, len(values)))
+    weights = 1 / np.where(sizes > 0, sizes, 1.0)
+    weights[0] = 1 / max(sizes[0], point.prepared.scale.objective)
+
+    def room(lower: Array, upper: Array) -> tuple[Array, Array]:
+        return np.where(lower > -tuning.NEARLY_ACTIVE, 0.0, -np.inf), np.where(
+            upper < tuning.NEARLY_ACTIVE, 0.0, np.inf
+        )
+
+    row_lower, row_upper = room((limits.row_lower - values) * weights, (limits.row_upper - values) * weights)
+    rows = np.append(0, np.flatnonzero(((row_lower == 0) | (row_upper == 0)) & (sizes > 0)))
+    places, owner = spans(gradients.row_start[rows], gradients.row_count[rows])
+    bounds = room((limits.lower - x) / scale, (limits.upper - x) / scale)
+    entries = owner, gradients.columns[places], slopes[places] * weights[rows][owner]
+    every = np.arange(len(x))
+    squares = Squares.of_diagonal(0 * every, every, np.full(len(x), 0.5))
+    cone = Subproblem(
+        x,
+        scale,
+        *bounds,
+        row_lower[rows],
+        row_upper[rows],
+        *entries,
+        squares,
+        None,
+        problem.cones,
+        upper_side(rows),
+        NO_INDICES,
+    )
+    solution = engines.solve(cone, 1e-8)
+    if solution.status is not EngineStatus.SOLVED:
+        return None
+    return add_up(rows, solution.multipliers * weights[rows] / weights[0], len(values))

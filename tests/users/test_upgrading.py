@@ -1,0 +1,96 @@
+"""The two promises: what a release offered keeps working, and what it stored keeps opening.
+
+The files in tests/released/d736b92 were written by that commit, from the model in `released_model`.
+"""
+
+import importlib
+import json
+import pickle
+
+import pyomo.environ as pyo
+import pytest
+from support import ROOT, assert_solves, near, run_python
+
+import pyomo_dcscp as dc
+
+STORED = ROOT / "tests" / "released" / "d736b92"
+OPTIMUM = 1.5
+OPTIONS = {
+    "algorithm": "auto",
+    "tolerance": 1e-6,
+    "feasibility_tolerance": 1e-6,
+    "max_iterations": 50,
+    "penalty": 10,
+    "penalty_growth": 2,
+    "proximal": 1e-3,
+    "subsolver": "ipopt",
+    "polish": True,
+    "starts": 2,
+    "seed": 1,
+    "workers": 1,
+    "executor": None,
+    "callback": id,
+    "time_limit": 60,
+    "timelimit": 60,
+}
+
+
+def released_model():
+    m = pyo.ConcreteModel("released")
+    m.x, m.y = pyo.Var(bounds=(0, 3), initialize=2), pyo.Var(bounds=(0, 3), initialize=2)
+    m.cost = pyo.Objective(expr=dc.maximum(m.x, m.y) + dc.norm([m.x, m.y], 1) / 4)
+    m.outside = dc.DCConstraint(u=2, v=m.x**2 + m.y**2)
+    m.area = pyo.Constraint(expr=m.x * m.y >= 1)
+    dc.tag(m.area, u=(m.x + m.y) ** 2 / 4, v=(m.x - m.y) ** 2 / 4)
+    m.most = pyo.Constraint(expr=dc.minimum(m.x, m.y) <= 2.5)
+    return m
+
+
+def rules(m):
+    return {group["component"]: group["rule"] for group in dc.explain(m).to_dict()["groups"]}
+
+
+def test_a_tagged_pickle_opens_with_its_tags():
+    m = pickle.loads((STORED / "tagged_model.pickle").read_bytes())
+    assert rules(m) == rules(released_model())
+    assert rules(m)["outside"] == rules(m)["area"] == "tag"
+    assert_solves(m, OPTIMUM)
+
+
+def test_a_saved_comparison_opens_whole():
+    from pyomo_dcscp.reports.comparison import Comparison, Row
+
+    comparison = Comparison.load(STORED / "comparison.json")
+    assert [(type(row), row.objective) for row in comparison] == [(Row, near(OPTIMUM))] * 2
+    stored, again = json.loads((STORED / "comparison.json").read_text()), json.loads(comparison.to_json())
+    assert all(old.items() <= new.items() for old, new in zip(stored["rows"], again["rows"], strict=True))
+
+
+@pytest.mark.parametrize("name", ["dcscp", "dcscp_v2"])
+def test_every_released_option_is_taken(name):
+    m = released_model()
+    results = pyo.SolverFactory(name).solve(m, options=OPTIONS)
+    assert pyo.value(m.cost) == near(OPTIMUM)
+    assert (results.solver.runs, results.solver.feasible_runs, len(results.solver.local_optima)) == (2, 2, 1)
+
+
+def test_every_released_function_is_called_by_its_path():
+    from pyomo_dcscp import compare, convexify, explain, history, plot
+
+    m = released_model()
+    assert "outside" in str(explain(m))
+    assert convexify(m).component("outside") is not None
+    results = assert_solves(m, OPTIMUM)
+    assert history(results)[-1].value(m.x) == near(1)
+    assert plot(results).axes
+    assert [row.solver for row in compare(m, solvers=["dcscp"], time_limit=20)] == ["dcscp"]
+
+
+def test_pickles_name_a_module_that_stays():
+    assert importlib.import_module("pyomo_dcscp.modeling.tags").DCConstraint is dc.DCConstraint
+
+
+def test_the_command_keeps_its_entry_point_and_its_json():
+    call = "from pyomo_dcscp.cli import main; raise SystemExit(main(['solve', 'models/two_variables.py', '--json']))"
+    keys = {"status", "message", "iterations", "objective", "violation", "variables"}
+    assert json.loads(run_python("-c", call)).keys() >= keys
