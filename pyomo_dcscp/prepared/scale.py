@@ -17,6 +17,7 @@ from pyomo_dcscp.problem.smooth import SmoothProblem
 # well-chosen units, and the iterate reveals them. A small one shows that the units were not chosen to fit.
 FITTING, NEAR_ONE = (0.05, 1e5), (0.2, 20.0)
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
+WIDEST_ESTIMATED = 100.0  # the same where the size is estimated, and so more than a guess of 1
 NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reason for shorter steps
 NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
 GRACE = 10.0  # a row is held more tightly than documented only once its terms are this much smaller than 1
@@ -34,7 +35,7 @@ class Scale:
         # By variable: the unit of a step is the width of the range, or the size where the range says little.
         start = np.append(np.nan_to_num(problem.start), np.zeros(problem.n - len(problem.start)))
         size, width = self.magnitude(np.clip(start, lower, upper)), upper - lower
-        self.is_boxed = width <= WIDEST * size
+        self.is_boxed = width <= np.where(self.typical == 1, WIDEST, WIDEST_ESTIMATED) * size
         least = np.maximum(NARROWEST * np.abs(np.clip(0.0, lower, upper)), NARROWEST * np.minimum(self.typical, 1.0))
         unit = np.where(width > 0, np.maximum(np.where(self.is_boxed, width, size), least), self.typical)
         self.variables = unit if scales_steps else np.ones(problem.n)
