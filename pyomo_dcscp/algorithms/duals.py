@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, ByVariable, Floats, VariableMask
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.problem.smooth import Role
 from pyomo_dcscp.stages.run import Run
@@ -17,7 +17,7 @@ OFF_BOUND = 1e-6  # a factor nearer to zero than this gives its product no multi
 AT_BOUND = 1e-3  # in a variable's units; one that is further from its bounds has no reduced cost
 
 
-def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[Array, Array]:
+def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[ByRow, ByVariable]:
     """The slopes of the optimal value in the rows' bounds and in the variables'."""
     problem, original = run.prepared.problem, run.prepared.original
     found = _sharpened(_without_domains(run, found))
@@ -65,13 +65,13 @@ def _sharpened(found: Stationary) -> Stationary:
     return sharper if is_better and holds(sharper, tuning.STATIONARITY) else found
 
 
-def _is_nearer_to_a_domain(found: Stationary, room: Array) -> Array:
+def _is_nearer_to_a_domain(found: Stationary, room: ByVariable) -> VariableMask:
     problem, own = found.point.prepared.problem, slice(len(room))
     ours = np.where(found.gradient > 0, found.point.x - problem.lower, problem.upper - found.point.x)[own]
     return room - ours > SAME_BOUND * found.point.magnitude[own]
 
 
-def _of_products(found: Stationary) -> Array:
+def _of_products(found: Stationary) -> Floats:
     """A branch holds a variable at its bound with a force that is really the product row's."""
     problem, x, gradient = found.point.prepared.problem, found.point.x, found.gradient
     y = np.zeros(len(problem.forms))

@@ -7,7 +7,7 @@ from pyomo_dcscp.algorithms.conclusion import conclude
 from pyomo_dcscp.algorithms.minimum import local_minimum
 from pyomo_dcscp.algorithms.paper import run_paper
 from pyomo_dcscp.clock import Clock, OutOfTime
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -25,7 +25,7 @@ def one_run(
     settings: Settings,
     clock: Clock,
     number: int = 0,
-    incumbent: Array | None = None,
+    incumbent: ByVariable | None = None,
     watch: Watcher | None = None,
 ) -> Outcome:
     """Run 0 is the default one. What another does depends only on the seed, its number and the incumbent."""
@@ -53,7 +53,7 @@ def _first_run(run: Run) -> Stationary:
     return run_auto(run, start) if run.settings.is_auto else _paper_from(run, start.x[: prepared.n_original])
 
 
-def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
+def _further_run(run: Run, number: int, incumbent: ByVariable | None) -> Stationary:
     if not run.settings.is_auto:
         return _paper_from(run, varied_start(run.prepared, run.rng, number, incumbent))
     found = attempt(run, *variation(run.prepared, run.rng, number, incumbent))
@@ -64,11 +64,11 @@ def _further_run(run: Run, number: int, incumbent: Array | None) -> Stationary:
     raise run.gave_up()
 
 
-def _would_be_best(point: Point, incumbent: Array | None) -> bool:
+def _would_be_best(point: Point, incumbent: ByVariable | None) -> bool:
     return incumbent is None or point.objective < Point(point.prepared, incumbent).objective
 
 
-def _paper_from(run: Run, x: Array) -> Stationary:
+def _paper_from(run: Run, x: ByVariable) -> Stationary:
     if (point := defined_point(run.prepared, x, run.rng, run.clock)) is None:
         raise run.gave_up()
     run.consider(point)

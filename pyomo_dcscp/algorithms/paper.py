@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dcscp.convex.convex_model import Request
 from pyomo_dcscp.convex.stepper import Step
 from pyomo_dcscp.engines.subproblem import EngineStatus
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import BySide
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -66,7 +66,7 @@ def _iterate(run: Run, point: Point) -> Step:
             return step
 
 
-def _step(run: Run, point: Point, penalty: Array) -> Step | EngineStatus:
+def _step(run: Run, point: Point, penalty: BySide) -> Step | EngineStatus:
     """The plain step; if that gains nothing, one from another piece at a kink, or else the proximal one (Remark 4)."""
     piece, settings = Piece.at(point, branched=False), run.settings
     request = Request(piece.sides, penalty, dca=settings.algorithm == "dca")

@@ -11,7 +11,7 @@ from pyomo.core import Constraint
 
 from pyomo_dcscp.bridge.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByVariable, add_up
 from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
@@ -48,7 +48,7 @@ def checked_by_pyomo(reading: Reading, outcome: Outcome, tolerance: float) -> Ou
     return Outcome(Status.STALLED, detail, records=outcome.records, start=outcome.start, runs=outcome.runs)
 
 
-def _doubtful_rows(reading: Reading, x: Array, tolerance: float) -> list[int]:
+def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: float) -> list[int]:
     problem, layout = reading.problem, reading.problem.tape.layout
     count = len(problem.forms)
     if len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW:
@@ -60,7 +60,7 @@ def _doubtful_rows(reading: Reading, x: Array, tolerance: float) -> list[int]:
     return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
 
 
-def _broken(reading: Reading, x: Array, rows: list[int], tolerance: float) -> dict[int, float]:
+def _broken(reading: Reading, x: ByVariable, rows: list[int], tolerance: float) -> dict[int, float]:
     """The violations beyond the tolerance, by row; NaN where it is undefined."""
     problem, evaluator = reading.problem, Evaluator(dict(zip(map(id, reading.variables), x.tolist())))
     values = np.zeros(len(problem.forms))

@@ -12,7 +12,7 @@ from pyomo_dcscp.bridge.writer import write_forms, write_rows
 from pyomo_dcscp.convex.inner_model import inner_model
 from pyomo_dcscp.engines.subproblem import Subproblem
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, RowMask
 from pyomo_dcscp.modeling.tags import stored_tags
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
@@ -64,12 +64,12 @@ class Submodel:
         if self._rows[0] is None:
             self._rows[0] = self._block.objective = Objective(expr=0)
 
-    def bound(self, lower: Array, upper: Array) -> None:
+    def bound(self, lower: ByVariable, upper: ByVariable) -> None:
         for var, lo, hi in zip(self.variables, lower.tolist(), upper.tolist()):
             if (bounds := (_finite(lo), _finite(hi))) != var.bounds:
                 var.bounds = bounds
 
-    def update(self, sub: Subproblem, factors: Array, offset: float = 0.0, as_written: Array | None = None) -> None:
+    def update(self, sub: Subproblem, factors: Floats, offset: float = 0.0, as_written: RowMask | None = None) -> None:
         """Rows that are `as_written` are left alone, and then the objective keeps its sense."""
         problem, block = self._prepared.problem, self._block
         for name in ("slack", "rows"):

@@ -11,10 +11,10 @@ from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import written_bounds
 from pyomo_dcscp.bridge.relations import bound
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats
 
 
-def box_of(reader: ExpressionReader) -> tuple[Array, Array]:
+def box_of(reader: ExpressionReader) -> tuple[Floats, Floats]:
     lower, upper, domains = [], [], {}
     for var in reader.variables:
         if id(var.domain) not in domains:
@@ -30,13 +30,13 @@ def box_of(reader: ExpressionReader) -> tuple[Array, Array]:
     return np.array(lower, dtype=float), np.array(upper, dtype=float)
 
 
-def start_of(reader: ExpressionReader) -> Array:
+def start_of(reader: ExpressionReader) -> Floats:
     """NaN where a variable has no finite value."""
     start = np.array([var.value if isinstance(var.value, Real) else math.nan for var in reader.variables], dtype=float)
     return np.where(np.isfinite(start), start, math.nan)
 
 
-def hints_of(model: Any, *groups: list[Any]) -> list[Array]:
+def hints_of(model: Any, *groups: list[Any]) -> list[Floats]:
     """For each list of components, the sizes that `scaling_factor` Suffixes give them, or 0. An outer block's wins."""
     factors: dict[int, Any] = {}
     for suffix in reversed(list(model.component_objects(Suffix, active=True))):

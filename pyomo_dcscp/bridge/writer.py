@@ -11,7 +11,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo_dcscp.engines.subproblem import Subproblem
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Node
-from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up
 
 
 def write_forms(graph: Graph, forms: Sequence[Form], variables: Sequence[Any]) -> list[Any]:
@@ -53,13 +53,13 @@ def _apply(node: Node, args: list[Any]) -> Any:
 
 
 def write_rows(
-    sub: Subproblem, general: Sequence[Any], variables: Sequence[Any], factors: Array
-) -> tuple[list[Any], Array]:
+    sub: Subproblem, general: Sequence[Any], variables: Sequence[Any], factors: Floats
+) -> tuple[list[Any], Floats]:
     """Each row times its factor, in x and the slacks, as an expression and a constant. `general` has those terms."""
     count, slacks = len(sub.row_lower), len(sub.slack_rows)
     origin, scale = np.append(sub.origin, np.zeros(slacks)), np.append(sub.scale, np.ones(slacks))
 
-    def affine(rows: Array, columns: Array, values: Array, size: int) -> tuple[list[list[Any]], Array]:
+    def affine(rows: Indices, columns: Indices, values: Floats, size: int) -> tuple[list[list[Any]], Floats]:
         pattern, terms = Pattern(rows, columns, len(origin)), [list[Any]() for _ in range(size)]
         slopes = pattern.collect(values / scale[columns])
         for row, column, slope in zip(pattern.rows.tolist(), pattern.columns.tolist(), slopes.tolist()):

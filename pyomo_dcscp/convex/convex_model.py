@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.engines.subproblem import GeneralTerms, Solution, Subproblem
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array, spans
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide, ByVariable, Floats, Indices, SideMask, add_up, spans
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.problem.sides import LOWER, opposite, row_of
@@ -18,8 +18,8 @@ from pyomo_dcscp.splitting.squares import NO_SQUARES, Squares
 class Request:
     """min objective * f + sum penalty * slack + proximal * |d|^2 / 2, over the chosen sides."""
 
-    sides: Array  # a mask
-    penalty: Array  # by side; infinite where the side takes no slack
+    sides: SideMask  # a mask
+    penalty: BySide  # by side; infinite where the side takes no slack
     objective: float = 1.0
     proximal: float = 0.0
     radius: float = np.inf  # of a box around the point, in units of its reach
@@ -91,7 +91,7 @@ class ConvexModel:
             slack_rows=soft,
         )
 
-    def _row_bounds(self) -> tuple[Array, Array]:
+    def _row_bounds(self) -> tuple[Floats, Floats]:
         """Each row's constant, moved to the right. A linear row with two hard sides takes both as one range."""
         sides, weights, excess = self.sides, self.weights, tangent_terms(self.point)[0]
         row_upper = np.append(np.inf, -excess[sides[1:]] * weights[1:])
@@ -100,14 +100,14 @@ class ConvexModel:
         self._keep_off_edges(row_lower, row_upper)
         return row_lower, row_upper
 
-    def _tangents(self) -> tuple[Array, Array, Array]:
+    def _tangents(self) -> tuple[Indices, Indices, Floats]:
         """The rows, columns and values of weight * gradient'd."""
         gradients, modelled = self.prepared.problem.tape.gradients, row_of(self.sides)
         places, rows = spans(gradients.row_start[modelled], gradients.row_count[modelled])
         columns, factors = gradients.columns[places], self.weights * tangent_terms(self.point)[1][self.sides]
         return rows, columns, self.point.here.jacobian[places] * self.prepared.scale.variables[columns] * factors[rows]
 
-    def _curvature(self, curved: list[tuple[Array, Array]], weights: Array) -> tuple[Squares, GeneralTerms | None]:
+    def _curvature(self, curved: list[tuple[Indices, Indices]], weights: Floats) -> tuple[Squares, GeneralTerms | None]:
         """For each pair of arrays, the curvature of the sides in the first goes to the rows in the second."""
         split, request = self.prepared.split, self.request
         parts, general_rows = [], []
@@ -130,7 +130,7 @@ class ConvexModel:
         return Squares.joined(parts), GeneralTerms(tape, rows[used], weights[rows[used]], sides)
 
     @cached_property
-    def box(self) -> tuple[Array, Array]:
+    def box(self) -> tuple[ByVariable, ByVariable]:
         prepared, problem, x = self.prepared, self.prepared.problem, self.point.x
         bounded = prepared if self.request.tightened else problem
         lower, upper = bounded.lower.copy(), bounded.upper.copy()
@@ -146,35 +146,35 @@ class ConvexModel:
             upper[strict] = np.clip(edge + tuning.EDGE_SHARE * (x[strict] - edge), lower[strict], upper[strict])
         return lower, upper
 
-    def _keep_off_edges(self, row_lower: Array, row_upper: Array) -> None:
+    def _keep_off_edges(self, row_lower: Floats, row_upper: Floats) -> None:
         strict = self.prepared.problem.role[row_of(self.sides)] == Role.STRICT_DOMAIN
         row_lower[strict] *= 1 - tuning.EDGE_SHARE
         row_upper[strict] *= 1 - tuning.EDGE_SHARE
 
-    def landing(self, solution: Solution) -> Array:
+    def landing(self, solution: Solution) -> ByVariable:
         """The new x. A step that ends on a bound ends exactly there."""
         sub, (lower, upper) = self.subproblem, self.box
         d, n = solution.step[: len(lower)], len(lower)
         x = np.clip(sub.point(d), lower, upper)
         return np.where(d <= sub.lower[:n], lower, np.where(d >= sub.upper[:n], upper, x))
 
-    def slacks(self, solution: Solution) -> Array:
+    def slacks(self, solution: Solution) -> BySide:
         """By side, in the rows' own units."""
         slacks = np.zeros(len(self.request.sides))
         slacks[self.sides[self.soft]] = np.maximum(solution.step[len(self.point.x) :], 0) / self.weights[self.soft]
         return slacks
 
-    def multipliers(self, solution: Solution) -> Array:
+    def multipliers(self, solution: Solution) -> ByRow:
         """By row: y in f + y'rows. Empty if the engine gave none."""
         if not len(solution.multipliers):
             return NO_VALUES
         signed = solution.multipliers[: len(self.sides)] * self.weights * tangent_terms(self.point)[1][self.sides]
-        multipliers = np.bincount(row_of(self.sides), signed / self.unit, len(self.point.row_sizes))
+        multipliers = add_up(row_of(self.sides), signed / self.unit, len(self.point.row_sizes))
         multipliers[0] = 1.0
         return multipliers
 
 
-def tangent_terms(point: Point) -> tuple[Array, Array]:
+def tangent_terms(point: Point) -> tuple[BySide, BySide]:
     """By side, the tangent's value at the point, and the factor on the row's gradient."""
     excess, factor = point.prepared.distances.reshaped(point.excess)
     factor[LOWER] *= -1

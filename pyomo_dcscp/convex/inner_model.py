@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.convex.convex_model import ConvexModel, Request
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -12,7 +12,7 @@ from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.starts.first import defined_point
 
 
-def inner_model(prepared: Prepared, x: Array) -> ConvexModel | None:
+def inner_model(prepared: Prepared, x: ByVariable) -> ConvexModel | None:
     """At x, or near it if a function is undefined there. The fallback rule has its first curvature."""
     if (point := defined_point(prepared, x, np.random.default_rng(0), Clock())) is None:
         return None

@@ -1,9 +1,11 @@
 """The linear model at a point: the tangents of the objective and of every row, with slacks on the curved rows."""
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_dcscp.engines.subproblem import Solution, Subproblem
-from pyomo_dcscp.linalg.arrays import Array, add_up, spans
+from pyomo_dcscp.linalg.arrays import ByRow, Floats, add_up, spans
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.problem.sides import upper_side
 from pyomo_dcscp.problem.smooth import Limits
@@ -16,7 +18,7 @@ class LinearModel:
     `penalty` is by row, and infinite where a row takes no slack.
     """
 
-    def __init__(self, point: Point, limits: Limits, sizes: Array, penalty: Array) -> None:
+    def __init__(self, point: Point, limits: Limits, sizes: ByRow, penalty: ByRow) -> None:
         prepared, problem = point.prepared, point.prepared.problem
         self._point, self._limits, self._sizes = point, limits, sizes
         self._rows = rows = np.append(0, np.flatnonzero(np.isfinite(limits.row_lower) | np.isfinite(limits.row_upper)))
@@ -35,8 +37,8 @@ class LinearModel:
 
         lower = np.append((limits.lower - point.x) / prepared.scale.variables, np.zeros(len(soft)))
         upper = np.append((limits.upper - point.x) / prepared.scale.variables, np.full(len(soft), np.inf))
-        row_lower, row_upper = (((end - point.here.values) / sizes)[rows] for end in limits[2:])
-        bounds = lower, upper, row_lower, row_upper
+        row_lower, row_upper = (np.divide(end - point.here.values, sizes)[rows] for end in limits[2:])
+        bounds: tuple[Any, Any, Any, Any] = lower, upper, row_lower, row_upper
         row, column, value = map(np.concatenate, zip(*entries))
         self.subproblem = Subproblem(
             point.x,
@@ -56,10 +58,10 @@ class LinearModel:
         x = self.subproblem.point(solution.step)
         return Point(self._point.prepared, np.clip(x, self._limits.lower, self._limits.upper))
 
-    def slacks(self, solution: Solution) -> Array:
+    def slacks(self, solution: Solution) -> ByRow:
         """By row, in sizes."""
         return add_up(self._rows[self._soft], solution.step[len(self._point.x) :], len(self._sizes))
 
-    def multipliers(self, solution: Solution) -> Array:
+    def multipliers(self, solution: Solution) -> Floats:
         """By row: y in f + y'rows."""
         return add_up(self._rows, solution.multipliers, len(self._sizes)) * self._sizes[0] / self._sizes

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dcscp.convex.convex_model import ConvexModel, Request, tangent_terms
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide
 from pyomo_dcscp.prepared import screening, tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -21,8 +21,8 @@ ACTIVE = 1e-7  # a row this near its bound, in its size, is kept in the next sub
 
 class Step(NamedTuple):
     point: Point
-    slacks: Array  # by side
-    multipliers: Array  # by row, or empty
+    slacks: BySide  # by side
+    multipliers: ByRow  # by row, or empty
 
 
 class Stepper:

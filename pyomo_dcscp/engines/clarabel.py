@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
-from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up, starts_of
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask, Pattern, add_up, starts_of
 
 ROUGH = 2e-8  # from this accuracy up, one refinement of each linear solve is enough, and any near-feasible point
 NEAR_FEASIBLE = 1e-6
@@ -31,7 +31,7 @@ class _Csc(NamedTuple):
     has_canonical_format: bool = True
 
 
-def _csc(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> _Csc:
+def _csc(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> _Csc:
     pattern = Pattern(columns, rows, shape[0])
     starts = np.searchsorted(pattern.rows, np.arange(shape[1] + 1))
     return _Csc(shape, starts.tolist(), pattern.columns.tolist(), pattern.collect(values).tolist())
@@ -74,9 +74,9 @@ class _ConicForm:
 
     def __init__(self, sub: Subproblem) -> None:
         self._count = 0
-        self._entries: list[tuple[Array, Array, Array]] = []
-        self._right: list[tuple[Array, Array]] = []
-        self._placed: list[tuple[Array, Array, float]] = []
+        self._entries: list[tuple[Indices, Indices, Floats]] = []
+        self._right: list[tuple[Indices, Floats]] = []
+        self._placed: list[tuple[Indices, Indices, float]] = []
         self._sub = sub
 
         squares = sub.squares
@@ -101,19 +101,19 @@ class _ConicForm:
         places, right = map(np.concatenate, zip(*self._right))
         self.right = add_up(places, right, self._count).tolist()
 
-    def multipliers(self, duals: Array) -> Array:
+    def multipliers(self, duals: Floats) -> Floats:
         multipliers = np.zeros(len(self._sub.row_lower))
         multipliers[0] = 1.0
         for rows, places, weight in self._placed:
             multipliers[rows] += weight * duals[places]
         return multipliers
 
-    def _reserve(self, sizes: Array) -> Array:
+    def _reserve(self, sizes: Indices) -> Indices:
         firsts = self._count + starts_of(sizes)
         self._count += int(sizes.sum())
         return firsts
 
-    def _place(self, rows: Array, places: Array, weight: float, right: Array) -> None:
+    def _place(self, rows: Indices, places: Indices, weight: float, right: Floats) -> None:
         sub = self._sub
         place_of = np.full(len(sub.row_lower), -1)
         place_of[rows] = places
@@ -123,17 +123,17 @@ class _ConicForm:
         self._right.append((places, right))
         self._placed.append((rows, places, weight))
 
-    def _add_rows(self, chosen: Array, sign: float, bounds: Array) -> None:
+    def _add_rows(self, chosen: Mask, sign: float, bounds: Floats) -> None:
         if len(rows := np.flatnonzero(chosen)):
             self._place(rows, self._reserve(np.ones_like(rows)), sign, sign * bounds[rows])
 
-    def _add_bounds(self, chosen: Array, sign: float, bounds: Array) -> None:
+    def _add_bounds(self, chosen: Mask, sign: float, bounds: Floats) -> None:
         columns = np.flatnonzero(chosen)
         places = self._reserve(np.ones_like(columns))
         self._entries.append((places, columns, np.full(len(columns), sign)))
         self._right.append((places, sign * bounds[columns]))
 
-    def _add_quadratic_rows(self, sizes: Array) -> None:
+    def _add_quadratic_rows(self, sizes: Indices) -> None:
         """|Sd|^2 <= t, with t the bound less the linear part, is |((t - 1)/2, Sd)| <= (t + 1)/2."""
         sub, squares = self._sub, self._sub.squares
         rows = np.flatnonzero(sizes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
-from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up
 
 LARGE = 30_000  # entries; a smaller LP ends sooner than polling for Ctrl-C would pay
 QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
@@ -22,7 +22,7 @@ class Highs:
     name = "highs"
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("small_matrix_value", 1e-12)
         self._last: tuple[Subproblem, Any] | None = None
@@ -105,11 +105,11 @@ class Highs:
         self._highs.setBasis(basis)
 
 
-def _int32(indices: Array) -> Array:
+def _int32(indices: Indices) -> Indices:
     return indices.astype(np.int32)
 
 
-def _solves_qp(sub: Subproblem, step: Array, multipliers: Array) -> bool:
+def _solves_qp(sub: Subproblem, step: Floats, multipliers: Floats) -> bool:
     squares, n = sub.squares, len(step)
     off = squares.hessian * (squares.i != squares.j)
     columns = np.concatenate([sub.columns, squares.i, squares.j])

@@ -9,7 +9,7 @@ from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up
+from pyomo_dcscp.linalg.arrays import Floats, Pattern, add_up
 
 MAX_ITERATIONS = 300
 WIDENING = 0.1  # of the accuracy, by which equalities are widened when they leave no degree of freedom
@@ -72,27 +72,27 @@ class _Convex:
         self.jacobian_positions = self._jacobian.rows, self._jacobian.columns
         self.hessian_positions = self._hessian.rows, self._hessian.columns
 
-    def _general_at(self, step: Array) -> Evaluation:
+    def _general_at(self, step: Floats) -> Evaluation:
         assert self._sub.general is not None
         if self._last is None or self._last[0] != step.tobytes():
             self._last = step.tobytes(), self._sub.general.tape.at(self._sub.point(step))
         return self._last[1]
 
-    def values(self, step: Array) -> Array:
+    def values(self, step: Floats) -> Floats:
         sub, count = self._sub, len(self.row_lower)
         values = add_up(sub.rows, sub.values * step[sub.columns], count) + sub.squares.at(step, count)
         if sub.general is not None:
             values += add_up(sub.general.rows, sub.general.weights * self._general_at(step).values, count)
         return values
 
-    def jacobian(self, step: Array) -> Array:
+    def jacobian(self, step: Floats) -> Floats:
         squares = self._sub.squares
         entries = [self._sub.values, squares.hessian * step[squares.j], self._off_diagonal * step[squares.i]]
         if self._sub.general is not None:
             entries.append(self._general_at(step).jacobian * self._slope_weights)
         return self._jacobian.collect(np.concatenate(entries))
 
-    def hessian(self, step: Array, multipliers: Array) -> Array:
+    def hessian(self, step: Floats, multipliers: Floats) -> Floats:
         squares, general = self._sub.squares, self._sub.general
         entries = [squares.hessian * multipliers[squares.hessian_owner]]
         if general is not None:

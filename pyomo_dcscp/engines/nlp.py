@@ -8,7 +8,7 @@ import cyipopt
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array, add_up
+from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
@@ -30,40 +30,40 @@ _ALWAYS = {
 class Program(Protocol):
     """min row 0, with the other rows and the variables within their bounds."""
 
-    lower: Array
-    upper: Array
-    row_lower: Array
-    row_upper: Array
-    jacobian_positions: tuple[Array, Array]
-    hessian_positions: tuple[Array, Array]  # in the lower triangle
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    jacobian_positions: tuple[Indices, Indices]
+    hessian_positions: tuple[Indices, Indices]  # in the lower triangle
 
-    def values(self, x: Array) -> Array: ...
+    def values(self, x: Floats) -> Floats: ...
 
-    def jacobian(self, x: Array) -> Array: ...
+    def jacobian(self, x: Floats) -> Floats: ...
 
-    def hessian(self, x: Array, multipliers: Array) -> Array: ...
+    def hessian(self, x: Floats, multipliers: Floats) -> Floats: ...
 
 
 class Multipliers(NamedTuple):
-    rows: Array  # with 1 for row 0
-    lower: Array  # of the variables' bounds, at least 0
-    upper: Array
+    rows: Floats  # with 1 for row 0
+    lower: Floats  # of the variables' bounds, at least 0
+    upper: Floats
 
 
 class Answer(NamedTuple):
     code: int
-    x: Array
-    multipliers: Array  # with 1 for row 0
-    bound_multipliers: tuple[Array, Array] = NO_VALUES, NO_VALUES
-    best_feasible: Array | None = None  # among the iterates
+    x: Floats
+    multipliers: Floats  # with 1 for row 0
+    bound_multipliers: tuple[Floats, Floats] = NO_VALUES, NO_VALUES
+    best_feasible: Floats | None = None  # among the iterates
 
 
 def run_ipopt(
     program: Program,
-    start: Array,
+    start: Floats,
     options: dict[str, Any],
     clock: Clock,
-    scaling: tuple[Array, Array] | None = None,
+    scaling: tuple[Floats, Floats] | None = None,
     patience: float = math.inf,
     warm: Multipliers | None = None,
 ) -> Answer:
@@ -89,7 +89,7 @@ def run_ipopt(
     return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
 
 
-def degrees_of_freedom(lower: Array, upper: Array, row_lower: Array, row_upper: Array) -> int:
+def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> int:
     """Ipopt refuses a program with fewer than none, and ignores the objective of one with none.
 
     That count is wrong where rows are redundant, so callers widen the equalities of such a program into ranges.
@@ -103,7 +103,7 @@ class _Progress:
     def __init__(self, patience: float, tolerance: float) -> None:
         self._patience, self._tolerance = patience, tolerance
         self._idle, self._barrier, self._violation, self._objective = 0, math.inf, math.inf, math.inf
-        self.best: Array | None = None
+        self.best: Floats | None = None
         self._best_objective = math.inf
 
     @property
@@ -111,7 +111,7 @@ class _Progress:
         is_impatient = self.best is not None and self._patience < math.inf
         return self._idle >= (min(self._patience, PATIENCE_WHEN_FEASIBLE) if is_impatient else self._patience)
 
-    def note(self, x: Array, objective: float, violation: float, barrier: float) -> None:
+    def note(self, x: Floats, objective: float, violation: float, barrier: float) -> None:
         if violation <= self._tolerance and objective < self._best_objective:
             self.best, self._best_objective = x, objective
         self._idle += 1
@@ -128,33 +128,33 @@ class _Callbacks:
 
     def __init__(self, program: Program, clock: Clock, progress: _Progress) -> None:
         self.program, self.clock, self.progress = program, clock, progress
-        self._iterate: Array | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
+        self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
         self.raised: BaseException | None = None
         rows, self._columns = program.jacobian_positions
         self._in_cost, self._in_rows = np.flatnonzero(rows == 0), np.flatnonzero(rows)
         self._structure = rows[self._in_rows] - 1, self._columns[self._in_rows]
         self._values, self._jacobian = _Cached(program.values), _Cached(program.jacobian)
 
-    def objective(self, x: Array) -> float:
+    def objective(self, x: Floats) -> float:
         return self._values(x)[0]
 
-    def constraints(self, x: Array) -> Array:
+    def constraints(self, x: Floats) -> Floats:
         return self._values(x)[1:]
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Floats) -> Floats:
         return add_up(self._columns[self._in_cost], self._jacobian(x)[self._in_cost], len(x))
 
-    def jacobianstructure(self) -> tuple[Array, Array]:
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
         return self._structure
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: Floats) -> Floats:
         self._iterate = x
         return self._jacobian(x)[self._in_rows]
 
-    def hessianstructure(self) -> tuple[Array, Array]:
+    def hessianstructure(self) -> tuple[Indices, Indices]:
         return self.program.hessian_positions
 
-    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         try:
             entries = self.program.hessian(x, np.concatenate([[weight], multipliers]))
         except BaseException as error:  # cyipopt would drop it
@@ -172,19 +172,19 @@ class _Callbacks:
 
 
 class _Cached:
-    def __init__(self, function: Callable[[Array], Array]) -> None:
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
         self._function, self._key, self._result = function, b"", NO_VALUES
 
-    def holds(self, x: Array) -> bool:
+    def holds(self, x: Floats) -> bool:
         return x.tobytes() == self._key and bool(np.isfinite(self._result).all())
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Floats) -> Floats:
         if (key := x.tobytes()) != self._key:
             self._key, self._result = key, self._function(x)
         return _finite(self._result)
 
 
-def _finite(values: Array) -> Array:
+def _finite(values: Floats) -> Floats:
     """Ipopt does not check derivatives, and MUMPS can crash on NaN."""
     if not np.isfinite(values).all():
         raise cyipopt.CyIpoptEvaluationError

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import NO_INDICES, NO_VALUES, Array, add_up
+from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 from pyomo_dcscp.problem.smooth import Cones
 from pyomo_dcscp.splitting.squares import Squares
 
@@ -17,9 +17,9 @@ class GeneralTerms(NamedTuple):
     """Convex functions of x that are not quadratic. Output k, times weights[k], is part of row rows[k]."""
 
     tape: Tape
-    rows: Array
-    weights: Array
-    sides: Array
+    rows: Indices
+    weights: Floats
+    sides: Indices
 
 
 @dataclass
@@ -30,20 +30,20 @@ class Subproblem:
     A row is its linear entries, at distinct positions, plus its squares and its general terms.
     """
 
-    origin: Array
-    scale: Array
-    lower: Array
-    upper: Array
-    row_lower: Array
-    row_upper: Array
-    rows: Array
-    columns: Array
-    values: Array
+    origin: Floats
+    scale: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    rows: Indices
+    columns: Indices
+    values: Floats
     squares: Squares
     general: GeneralTerms | None
     cones: Cones
-    sides: Array  # the side of the problem that each row models
-    slack_rows: Array  # the row of each slack
+    sides: Indices  # the side of the problem that each row models
+    slack_rows: Indices  # the row of each slack
 
     @property
     def is_linear(self) -> bool:
@@ -54,10 +54,10 @@ class Subproblem:
         """And an objective that is at most quadratic."""
         return self.general is None and not len(self.cones.heads) and not self.squares.owner.any()
 
-    def point(self, step: Array) -> Array:
+    def point(self, step: Floats) -> Floats:
         return self.origin + self.scale * step[: len(self.origin)]
 
-    def at(self, step: Array) -> Array:
+    def at(self, step: Floats) -> Floats:
         count = len(self.row_lower)
         values = add_up(self.rows, self.values * step[self.columns], count) + self.squares.at(step, count)
         if self.general is not None:
@@ -66,7 +66,7 @@ class Subproblem:
             )
         return values
 
-    def violation(self, step: Array) -> float:
+    def violation(self, step: Floats) -> float:
         values = self.at(step)
         return float(np.maximum(values - self.row_upper, self.row_lower - values).max(initial=0.0))
 
@@ -80,8 +80,8 @@ class EngineStatus(Enum):
 
 class Solution(NamedTuple):
     status: EngineStatus
-    step: Array = NO_VALUES
-    multipliers: Array = NO_INDICES  # y in row 0 + y'rows; empty if the engine gives none
+    step: Floats = NO_VALUES
+    multipliers: Floats = NO_VALUES  # y in row 0 + y'rows; empty if the engine gives none
 
 
 class Engine(Protocol):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask
 
 # Two bits say which of two opposite properties hold: none, one, or both.
 RISING, FALLING = 1, 2
@@ -30,7 +30,7 @@ class Domain(NamedTuple):
     strict: bool = False  # the ends are left out
 
 
-def _never(lo: Array, hi: Array, p: Array) -> Array:
+def _never(lo: Floats, hi: Floats, p: Floats) -> Mask:
     return np.zeros(len(lo), dtype=bool)
 
 
@@ -44,10 +44,10 @@ class Atom:
     domain: Callable[[float], Domain] = lambda p: Domain()
     turn: float | None = None  # where the slope changes sign
     periodic: bool = False  # and then `turn` recurs every pi
-    has_pole: Callable[[Array, Array, Array], Array] = _never  # strictly inside [lo, hi]
+    has_pole: Callable[[Floats, Floats, Floats], Mask] = _never  # strictly inside [lo, hi]
     inverse: Function | None = None  # on a >= 0, or wherever the atom is monotone
 
-    def image(self, lo: Array, hi: Array, p: Array) -> tuple[Array, Array]:
+    def image(self, lo: Floats, hi: Floats, p: Floats) -> tuple[Floats, Floats]:
         """Bounds on the values over [lo, hi], which lies in the domain."""
         points = [lo, hi]
         if self.turn is not None:
@@ -61,7 +61,7 @@ class Atom:
         pole = self.has_pole(lo, hi, p)
         return np.where(pole, -np.inf, np.fmin.reduce(values)), np.where(pole, np.inf, np.fmax.reduce(values))
 
-    def shape(self, lo: Array, hi: Array, p: Array) -> tuple[Array, Array]:
+    def shape(self, lo: Floats, hi: Floats, p: Floats) -> tuple[Indices, Indices]:
         """Monotonicity and curvature over [lo, hi], from the signs of the derivatives at its ends and middle."""
         known = ~self.has_pole(lo, hi, p)
         if self.periodic:
@@ -75,7 +75,7 @@ class Atom:
         return known * _signs(slopes), known * _signs(curvatures)
 
 
-def _signs(samples: Array) -> Array:
+def _signs(samples: Floats) -> Indices:
     return np.where((samples >= 0).all(axis=0), 1, 0) + np.where((samples <= 0).all(axis=0), 2, 0)
 
 
@@ -83,19 +83,19 @@ def _power_domain(p: float) -> Domain:
     return Domain() if float(p).is_integer() else Domain(0.0, strict=p < 0)
 
 
-def _off_zero(a: Array, p: Array) -> Array:
+def _off_zero(a: Floats, p: Floats) -> Floats:
     return np.where((np.abs(a) < EDGE**3) & (p > 0) & (p < 2), EDGE, a)
 
 
-def _second_of_size(a: Array, p: Array) -> Array:
+def _second_of_size(a: Floats, p: Floats) -> Floats:
     return p * (p - 1) * np.maximum(np.abs(a), EDGE) ** (p - 2)
 
 
-def _inside(gap: Array) -> Array:
+def _inside(gap: Floats) -> Floats:
     return np.maximum(gap, EDGE)
 
 
-def _tan_pole(lo: Array, hi: Array, p: Array) -> Array:
+def _tan_pole(lo: Floats, hi: Floats, p: Indices) -> Mask:
     return np.floor(lo / math.pi + 0.5) + 1 != np.ceil(hi / math.pi + 0.5)
 
 

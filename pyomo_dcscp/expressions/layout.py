@@ -9,23 +9,23 @@ import numpy as np
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
-from pyomo_dcscp.linalg.arrays import Array, starts_of
+from pyomo_dcscp.linalg.arrays import Floats, Indices, starts_of
 
 
 class Terms(NamedTuple):
     """Coefficient times variable `i`, variables `i` and `j`, or node `i`; sorted by form."""
 
-    form: Array
-    i: Array
-    j: Array
-    coefficient: Array
+    form: Indices
+    i: Indices
+    j: Indices
+    coefficient: Floats
 
 
 class Group(NamedTuple):
     kind: str
     nodes: slice
     args: slice
-    parameters: Array
+    parameters: Floats
 
 
 class Stage(NamedTuple):
@@ -86,7 +86,7 @@ class Layout:
         form, i, j, coefficient = (column[span] for column in self.atoms)
         self.stages.append(Stage(forms, Terms(form - forms.start, i, j, coefficient), groups))
 
-    def offsets(self, group: Group) -> Array:
+    def offsets(self, group: Group) -> Indices:
         """Where each node's arguments begin among those of its group."""
         return self.first_arg[group.nodes] - group.args.start
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from pyomo_dcscp.expressions.forms import Form, variable
 from pyomo_dcscp.expressions.graph import Graph, Node
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats
 
 MAX_DENSE = 3000  # variables in a quadratic form that may be factored as a dense matrix
 MAX_MONOMIAL_LEVEL = 12
 ROUNDING = 4e-15  # of an equilibrated matrix, an eigenvalue below this share of the largest counts as zero
 
 
-def equilibrated_spectra(matrices: Array) -> tuple[Array, Array]:
+def equilibrated_spectra(matrices: Floats) -> tuple[Floats, Floats]:
     """Values and vectors with Q = V diag(values) V', for a stack of symmetric matrices.
 
     They are those of Q scaled to a unit diagonal, so which values count as zero does not depend on units.
@@ -28,7 +28,7 @@ def equilibrated_spectra(matrices: Array) -> tuple[Array, Array]:
     return values, vectors * root[..., :, None]
 
 
-def dense_matrix(quadratic: dict[tuple[int, int], float]) -> tuple[list[int], Array]:
+def dense_matrix(quadratic: dict[tuple[int, int], float]) -> tuple[list[int], Floats]:
     """The variables, and the symmetric Q of x'Qx."""
     variables, local = np.unique(np.array(list(quadratic)), return_inverse=True)
     matrix = np.zeros((len(variables), len(variables)))

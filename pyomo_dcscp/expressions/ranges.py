@@ -7,17 +7,17 @@ import numpy as np
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.graph import ABSOLUTE
 from pyomo_dcscp.expressions.layout import Group, Layout
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import Floats, add_up
 
-Interval = tuple[Array, Array]
+Interval = tuple[Floats, Floats]
 
 
-def scaled(factor: Array, lo: Array, hi: Array) -> Interval:
+def scaled(factor: Floats, lo: Floats, hi: Floats) -> Interval:
     a, b = factor * lo, factor * hi
     return np.minimum(a, b), np.maximum(a, b)
 
 
-def multiplied(a_lo: Array, a_hi: Array, b_lo: Array, b_hi: Array) -> Interval:
+def multiplied(a_lo: Floats, a_hi: Floats, b_lo: Floats, b_hi: Floats) -> Interval:
     corners = np.array([a_lo * b_lo, a_lo * b_hi, a_hi * b_lo, a_hi * b_hi])
     corners[np.isnan(corners)] = 0.0  # zero times infinity
     return corners.min(axis=0), corners.max(axis=0)
@@ -26,7 +26,7 @@ def multiplied(a_lo: Array, a_hi: Array, b_lo: Array, b_hi: Array) -> Interval:
 class Ranges:
     """Bounds on every form and node of a layout, wherever in the box they are defined."""
 
-    def __init__(self, layout: Layout, lower: Array, upper: Array) -> None:
+    def __init__(self, layout: Layout, lower: Floats, upper: Floats) -> None:
         self.layout = layout
         linear, quadratic = layout.linear, layout.quadratic
         self.node_lo, self.node_hi = np.empty((2, len(layout.numbers)))
@@ -98,6 +98,6 @@ class Ranges:
         return ATOMS[group.kind].image(*self.argument(group), group.parameters)
 
 
-def _widened(lo: Array, hi: Array) -> Interval:
+def _widened(lo: Floats, hi: Floats) -> Interval:
     """An end that overflowed or is undefined says nothing."""
     return np.where(lo < np.inf, lo, -np.inf), np.where(hi > -np.inf, hi, np.inf)

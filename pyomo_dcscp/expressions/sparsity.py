@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.expressions.layout import Layout
-from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, Pattern, add_up, spans, triangles
+from pyomo_dcscp.linalg.arrays import NO_INDICES, Floats, Indices, Pattern, add_up, spans, triangles
 
 MAX_PRODUCTS = 50_000_000  # in one evaluation of a Jacobian or a Hessian; each takes some 80 bytes to set up
 
@@ -15,10 +15,10 @@ class Chain(NamedTuple):
     """One stage of the chain rule: entry[target] += coefficient * slope[arg] * entry[source]."""
 
     entries: slice
-    target: Array  # counts from the stage's first entry
-    source: Array
-    arg: Array
-    coefficient: Array
+    target: Indices  # counts from the stage's first entry
+    source: Indices
+    arg: Indices
+    coefficient: Floats
 
 
 class Gradients:
@@ -66,7 +66,7 @@ class Hessians:
     """Each node adds weight * entry[p] * entry[q] to the lower triangle, for pairs of its arguments' entries."""
 
     def __init__(self, layout: Layout, gradients: Gradients) -> None:
-        def nodes_of(wanted: bool) -> Array:
+        def nodes_of(wanted: bool) -> Indices:
             groups = [g for s in layout.stages for g in s.groups if g.kind not in ("max", "identity")]
             chosen = [np.arange(g.nodes.start, g.nodes.stop) for g in groups if (g.kind == "product") == wanted]
             return np.concatenate([NO_INDICES, *chosen])
@@ -94,7 +94,7 @@ class Hessians:
         self.columns = self.pattern.columns
 
 
-def _check_size(layout: Layout, forms: Array, sizes: Array, so_far: int) -> int:
+def _check_size(layout: Layout, forms: Indices, sizes: Indices, so_far: int) -> int:
     total = so_far + int(sizes.sum())
     if total > MAX_PRODUCTS:
         raise RowError(

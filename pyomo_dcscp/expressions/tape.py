@@ -12,7 +12,7 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.sparsity import Gradients, Hessians
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, add_up
 
 
 class Tape:
@@ -35,14 +35,14 @@ class Tape:
     def hessians(self) -> Hessians:
         return Hessians(self.layout, self.gradients)
 
-    def at(self, x: Array) -> Evaluation:
+    def at(self, x: ByVariable) -> Evaluation:
         return Evaluation(self, x)
 
 
 class Evaluation:
     """A tape at one point. What is undefined there comes out as NaN or infinity."""
 
-    def __init__(self, tape: Tape, x: Array) -> None:
+    def __init__(self, tape: Tape, x: ByVariable) -> None:
         self.tape, self.x = tape, x
         layout = tape.layout
         linear, quadratic = layout.linear, layout.quadratic
@@ -65,7 +65,7 @@ class Evaluation:
                     else:
                         nodes[group.nodes] = ATOMS[group.kind].value(args, group.parameters)
         self._forms, self._nodes = forms, nodes
-        self._derivatives: tuple[Array, Array] | None = None
+        self._derivatives: tuple[Floats, Floats] | None = None
         self.values = forms[layout.outputs]
 
     @property
@@ -93,16 +93,16 @@ class Evaluation:
         return set(map(layout.row_above, args))
 
     @property
-    def jacobian(self) -> Array:
+    def jacobian(self) -> Floats:
         """The entries at `tape.gradients.rows` and `.columns`. A max has the gradient of its first largest piece."""
         return self._differentiate()[1][self.tape.gradients.outputs]
 
-    def along(self, direction: Array) -> Array:
+    def along(self, direction: ByVariable) -> Floats:
         """The Jacobian times a vector."""
         gradients = self.tape.gradients
         return add_up(gradients.rows, self.jacobian * direction[gradients.columns], self.tape.size)
 
-    def hessian(self, weights: Array) -> Array:
+    def hessian(self, weights: Floats) -> Floats:
         """The entries, at `tape.hessians.rows` and `.columns`, of the weighted sum of the outputs' Hessians."""
         layout, plan = self.tape.layout, self.tape.hessians
         if not len(self._nodes):
@@ -124,7 +124,7 @@ class Evaluation:
             products[plan.doubled] *= 2
             return plan.pattern.collect(np.concatenate([plan.quadratic * of_form[layout.quadratic.form], products]))
 
-    def _differentiate(self) -> tuple[Array, Array]:
+    def _differentiate(self) -> tuple[Floats, Floats]:
         """Each node's slope in each of its arguments, and the gradient entries of every form."""
         if self._derivatives is None:
             plan = self.tape.gradients
@@ -137,7 +137,7 @@ class Evaluation:
             self._derivatives = slopes, entries
         return self._derivatives
 
-    def _slopes(self) -> Array:
+    def _slopes(self) -> Floats:
         layout = self.tape.layout
         slopes = np.zeros(layout.outputs.start)
         for stage in layout.stages:

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask
 
 DENSE_SHARE = 0.2  # a remainder with this share of its entries nonzero is counted as dense
 SMALL = 100  # and so is one of this order
 
 
-def factorization_work(size: int, i: Array, j: Array, enough: float) -> float:
+def factorization_work(size: int, i: Indices, j: Indices, enough: float) -> float:
     """The multiplications in a Cholesky factorization with entries at (i, j). Counting stops past `enough`.
 
     Minimum degree, by rounds: each eliminates vertices of low degree that are not neighbours, at degree^2 apiece.
@@ -31,7 +31,7 @@ def factorization_work(size: int, i: Array, j: Array, enough: float) -> float:
     return work + (size**3 / 3 if size <= SMALL or graph.nnz >= DENSE_SHARE * size**2 else graph.nnz**2 / size / 3)
 
 
-def _independent(graph: sparse.csr_array, priority: Array, candidates: Array) -> Array:
+def _independent(graph: sparse.csr_array, priority: Floats, candidates: Mask) -> Mask:
     """A mask of candidates of which no two are neighbours. A lower priority wins."""
     chosen = np.zeros(len(priority), dtype=bool)
     for _ in range(3):

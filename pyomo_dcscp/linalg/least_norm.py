@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up
 from pyomo_dcscp.linalg.fill import factorization_work
 
 DENSE = 150  # up to this order, dense algebra is the faster
@@ -15,7 +15,7 @@ REGULARISATION = 1e-12  # lets the rows be redundant; they should have a length 
 MOST_WORK = 2e9  # multiplications that a factorization may take
 
 
-def saddle_solver(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Callable | None:
+def saddle_solver(values: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Callable | None:
     """Solves with [I A'; A 0]. The right side (v, 0) projects v, and (0, b) gives the shortest d. None if too dear."""
     count, size = shape[1], sum(shape)
     every = np.arange(size)
@@ -32,7 +32,7 @@ def saddle_solver(values: Array, rows: Array, columns: Array, shape: tuple[int, 
         return None
 
 
-def symmetric(values: Array, i: Array, j: Array, size: int) -> Any:
+def symmetric(values: Floats, i: Indices, j: Indices, size: int) -> Any:
     """A dense or sparse matrix, from the entries of one triangle."""
     off = i != j
     values, i, j = np.append(values, values[off]), np.append(i, j[off]), np.append(j, i[off])

@@ -6,7 +6,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.newton.row_program import RowProgram
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.smooth import Limits
@@ -15,7 +15,7 @@ from pyomo_dcscp.problem.smooth import Limits
 OPTIONS = {"max_iter": 50, "tol": 0.1, "compl_inf_tol": 0.1, "bound_relax_factor": 0.0}
 
 
-def enter_domains(prepared: Prepared, x: Array, clock: Clock) -> Array:
+def enter_domains(prepared: Prepared, x: ByVariable, clock: Clock) -> ByVariable:
     """Domains nest, so each round takes those rows that are defined where the last one ended."""
     problem, own, taken = prepared.problem, prepared.n_original, 0
     if not problem.domains:

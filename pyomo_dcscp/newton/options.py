@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, largest
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, largest
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.strategy import Polishing
@@ -27,7 +27,7 @@ REFINING = {
 }
 
 
-def scaling_factors(point: Point, how: Polishing) -> tuple[Array, Array]:
+def scaling_factors(point: Point, how: Polishing) -> tuple[ByRow, ByVariable]:
     """Ipopt's scaling factors, by row and by variable."""
     scale, gradients = point.prepared.scale, point.prepared.problem.tape.gradients
     if how.objective_unit is not None:
@@ -44,7 +44,7 @@ def scaling_factors(point: Point, how: Polishing) -> tuple[Array, Array]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8 / np.maximum(scale.rows, 1.0)), 1 / units
 
 
-def ipopt_options(point: Point, how: Polishing, feasibility: float, of_variables: Array) -> dict[str, Any]:
+def ipopt_options(point: Point, how: Polishing, feasibility: float, of_variables: ByVariable) -> dict[str, Any]:
     options = {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
@@ -65,7 +65,7 @@ def ipopt_options(point: Point, how: Polishing, feasibility: float, of_variables
     return options if how.objective_unit is None else options | REFINING
 
 
-def _divergence_limit(point: Point, of_variables: Array) -> float:
+def _divergence_limit(point: Point, of_variables: ByVariable) -> float:
     """A scaled size well beyond every range, at which a variable counts as having left for infinity."""
     prepared, problem = point.prepared, point.prepared.problem
     ends = np.abs(np.concatenate([*(prepared.ranges * of_variables), problem.row_lower, problem.row_upper]))

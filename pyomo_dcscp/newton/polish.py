@@ -9,7 +9,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Indices, add_up
 from pyomo_dcscp.newton.options import ipopt_options, scaling_factors
 from pyomo_dcscp.newton.row_program import Nearest, RowProgram
 from pyomo_dcscp.prepared import screening, tuning
@@ -25,14 +25,14 @@ WIDENING = 1e-3  # of the tolerance, by which equalities are widened when they l
 
 class Polished(NamedTuple):
     point: Point
-    multipliers: Array  # by row
+    multipliers: ByRow  # by row
     diverged: bool = False
     converged: bool = False  # by Ipopt's own test
     on_the_way: Point | None = None  # the best feasible iterate, if the steps did not converge
 
 
 def polish(
-    point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock, warm: Array | None = None
+    point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock, warm: ByRow | None = None
 ) -> Polished | None:
     """`warm` has multipliers to start from, by row."""
     prepared, problem, free = point.prepared, point.prepared.problem, limits.lower < limits.upper
@@ -71,7 +71,7 @@ def polish(
 
 
 def _run(
-    point: Point, limits: Limits, rows: Array, how: Polishing, feasibility: float, clock: Clock, warm: Array | None
+    point: Point, limits: Limits, rows: Indices, how: Polishing, feasibility: float, clock: Clock, warm: ByRow | None
 ) -> nlp.Answer:
     problem, scale = point.prepared.problem, point.prepared.scale
     tape, outputs = problem.tape, rows
@@ -99,7 +99,7 @@ def _run(
     return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
 
 
-def _all_multipliers(program: nlp.Program, x: Array, point: Point, y: Array, rows: Array) -> nlp.Multipliers:
+def _all_multipliers(program: nlp.Program, x: ByVariable, point: Point, y: ByRow, rows: Indices) -> nlp.Multipliers:
     """Those of the cones and bounds follow from the rows'."""
     problem, (i, j) = point.prepared.problem, program.jacobian_positions
     gradient = Lagrangian(problem, point.here, y, Limits(x, x, problem.row_lower, problem.row_upper)).gradient

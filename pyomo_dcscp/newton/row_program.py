@@ -4,12 +4,12 @@ import numpy as np
 
 from pyomo_dcscp.engines.nlp import Program
 from pyomo_dcscp.expressions.tape import Evaluation, Tape
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.smooth import Limits
 
 
 class RowProgram:
-    def __init__(self, tape: Tape, outputs: Array, limits: Limits) -> None:
+    def __init__(self, tape: Tape, outputs: Indices, limits: Limits) -> None:
         self._tape, self._outputs = tape, outputs
         self.lower, self.upper, self.row_lower, self.row_upper = limits
         gradients, hessians = tape.gradients, tape.hessians
@@ -20,25 +20,25 @@ class RowProgram:
         self.hessian_positions = hessians.rows, hessians.columns
         self._last: tuple[bytes, Evaluation] | None = None
 
-    def _at(self, x: Array) -> Evaluation:
+    def _at(self, x: ByVariable) -> Evaluation:
         if self._last is None or self._last[0] != x.tobytes():
             self._last = x.tobytes(), self._tape.at(x.copy())
         return self._last[1]
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: ByVariable) -> Floats:
         return self._at(x).values[self._outputs]
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: ByVariable) -> Floats:
         return self._at(x).jacobian[self._entries]
 
-    def hessian(self, x: Array, multipliers: Array) -> Array:
+    def hessian(self, x: ByVariable, multipliers: Floats) -> Floats:
         return self._at(x).hessian(add_up(self._outputs, multipliers, self._tape.size))
 
 
 class Nearest:
     """A program's rows, with the objective |(x - centre) / scale|^2 / 2 in place of its own."""
 
-    def __init__(self, program: Program, centre: Array, scale: Array) -> None:
+    def __init__(self, program: Program, centre: ByVariable, scale: ByVariable) -> None:
         self._program, self._centre, self._weights = program, centre, scale**-2
         self.lower, self.upper = program.lower, program.upper
         self.row_lower, self.row_upper = program.row_lower, program.row_upper
@@ -47,11 +47,11 @@ class Nearest:
         self.jacobian_positions = np.append(0 * every, rows[self._in_rows]), np.append(every, columns[self._in_rows])
         self.hessian_positions = np.append(every, i), np.append(every, j)
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: ByVariable) -> ByRow:
         return np.append(self._weights @ (x - self._centre) ** 2 / 2, self._program.values(x)[1:])
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: ByVariable) -> Floats:
         return np.append(self._weights * (x - self._centre), self._program.jacobian(x)[self._in_rows])
 
-    def hessian(self, x: Array, multipliers: Array) -> Array:
+    def hessian(self, x: ByVariable, multipliers: ByRow) -> Floats:
         return np.append(multipliers[0] * self._weights, self._program.hessian(x, np.append(0.0, multipliers[1:])))

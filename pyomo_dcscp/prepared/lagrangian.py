@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, VariableMask, add_up
 from pyomo_dcscp.linalg.least_norm import saddle_solver
 from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
 
@@ -17,13 +17,13 @@ VANISHED = 1e-9  # a multiplier that one correction shrinks to this share is zer
 class Lagrangian:
     """`y` is by row, with the objective's weight first."""
 
-    def __init__(self, problem: SmoothProblem, here: Evaluation, y: Array, limits: Limits) -> None:
+    def __init__(self, problem: SmoothProblem, here: Evaluation, y: ByRow, limits: Limits) -> None:
         self.problem, self.here, self.x, self.limits = problem, here, here.x, limits
         has_bound = np.isfinite(np.where(y > 0, limits.row_upper, limits.row_lower))
         self.y = np.append(y[0], np.where(has_bound, y, 0.0)[1:])
 
     @cached_property
-    def row_room(self) -> Array:
+    def row_room(self) -> ByRow:
         """By row: the distance to the bound that its multiplier refers to. Negative if it is broken."""
         values, limits = self.here.values, self.limits
         room = np.where(self.y > 0, limits.row_upper - values, values - limits.row_lower)
@@ -34,16 +34,16 @@ class Lagrangian:
         return float(self.y[0] * self.here.values[0] - np.abs(self.y) @ self.row_room)
 
     @cached_property
-    def gradient(self) -> Array:
+    def gradient(self) -> ByVariable:
         return add_up(self.problem.tape.gradients.columns, self._forces, len(self.x))
 
     @cached_property
-    def terms(self) -> Array:
+    def terms(self) -> ByVariable:
         """By variable: the sum of the sizes of the terms that make up its gradient."""
         return add_up(self.problem.tape.gradients.columns, np.abs(self._forces), len(self.x))
 
     @cached_property
-    def hessian(self) -> tuple[Array, Array, Array]:
+    def hessian(self) -> tuple[Indices, Indices, Floats]:
         """Rows, columns and values, of both triangles."""
         plan, values = self.problem.tape.hessians, np.nan_to_num(self.here.hessian(self.y), posinf=0.0, neginf=0.0)
         off = plan.rows != plan.columns
@@ -51,12 +51,12 @@ class Lagrangian:
         return rows, columns, np.append(values, values[off])
 
     @cached_property
-    def hessian_diagonal(self) -> Array:
+    def hessian_diagonal(self) -> ByVariable:
         i, j, values = self.hessian
         return add_up(i, values * (i == j), len(self.x))
 
     @cached_property
-    def residual(self) -> Array:
+    def residual(self) -> ByVariable:
         """The gradient, with each cone |w| <= t folded into its head: r'w + s t >= (s - |r|) t."""
         residual, cones = self.gradient.copy(), self.problem.cones
         residual[cones.heads] -= self._pull
@@ -64,18 +64,18 @@ class Lagrangian:
         return residual
 
     @cached_property
-    def cone_gaps(self) -> Array:
+    def cone_gaps(self) -> Floats:
         """By cone: what that folding gives away at this point. It is zero where r points against w."""
         cones = self.problem.cones
         return self._pull * self.x[cones.heads] + cones.dot(self.gradient, self.x)
 
-    def room(self, lower: Array, upper: Array) -> Array:
+    def room(self, lower: ByVariable, upper: ByVariable) -> ByVariable:
         """By variable: how far it can go in the direction in which L falls."""
         lower, heads = lower.copy(), self.problem.cones.heads
         lower[heads] = np.maximum(lower[heads], 0.0)
         return np.where(self.residual > 0, self.x - lower, upper - self.x)
 
-    def corrected(self, wanted: Array, x_units: Array, y_units: Array) -> tuple[Array, Array] | None:
+    def corrected(self, wanted: VariableMask, x_units: ByVariable, y_units: ByRow) -> tuple[ByVariable, ByRow] | None:
         """x and y after the shortest Newton step, in these units, that cancels the wanted variables' residuals."""
         n, gradients, cones = len(self.x), self.problem.tape.gradients, self.problem.cones
         i, j, curvatures = self.hessian
@@ -107,10 +107,10 @@ class Lagrangian:
         return self.x + step[:n], np.where(np.abs(y) > VANISHED * np.abs(self.y), y, 0.0)
 
     @cached_property
-    def _forces(self) -> Array:
+    def _forces(self) -> Floats:
         return self.here.jacobian * self.y[self.problem.tape.gradients.rows]
 
     @cached_property
-    def _pull(self) -> Array:
+    def _pull(self) -> Floats:
         """By cone: |r|."""
         return np.sqrt(self.problem.cones.dot(self.gradient, self.gradient))

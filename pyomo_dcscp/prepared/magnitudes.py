@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from pyomo_dcscp.expressions.layout import Group, Layout
-from pyomo_dcscp.linalg.arrays import Array, add_up, largest
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up, largest
 from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
@@ -25,7 +25,7 @@ OF_HINT = 30.0  # a scaling factor of the user's
 OF_ONE = 1e-3  # where nothing else speaks, a size is 1
 
 
-def likely_sizes(problem: Problem) -> Array:
+def likely_sizes(problem: Problem) -> ByVariable:
     """By variable."""
     layout, n = problem.tape.layout, problem.n
     constants = _net_constants(problem)
@@ -63,7 +63,7 @@ def likely_sizes(problem: Problem) -> Array:
     return np.exp(np.clip(fit.solution()[:n], -200, 200))
 
 
-def term_sizes(layout: Layout, sizes: Array) -> tuple[Array, Array, Array]:
+def term_sizes(layout: Layout, sizes: ByVariable) -> tuple[Floats, Floats, Floats]:
     """The size of each linear, quadratic and node term, when the variables have the given sizes."""
     linear, quadratic, atoms = layout.linear, layout.quadratic, layout.atoms
     of_linear = np.abs(linear.coefficient) * sizes[linear.i]
@@ -81,14 +81,14 @@ def term_sizes(layout: Layout, sizes: Array) -> tuple[Array, Array, Array]:
     return of_linear, of_quadratic, np.abs(atoms.coefficient) * nodes[atoms.i]
 
 
-def _degree(group: Group) -> Array | float | None:
+def _degree(group: Group) -> Floats | float | None:
     """p, if the node is about as large as its argument to the power p."""
     if group.kind.endswith("power"):
         return group.parameters
     return {"square": 2.0, "max": 1.0, "identity": 1.0, "xlogx": 1.0}.get(group.kind)
 
 
-def _net_constants(problem: Problem) -> Array:
+def _net_constants(problem: Problem) -> Floats:
     """By form. A row's bound counts as its constant, and the objective has none."""
     layout = problem.tape.layout
     constants = layout.constant.copy()
@@ -102,10 +102,10 @@ class _Fit:
 
     def __init__(self, unknowns: int) -> None:
         self._unknowns, self._count = unknowns, 0
-        self._entries: list[tuple[Array, Array, Array]] = []
-        self._right: list[Array] = []
+        self._entries: list[tuple[Indices, Indices, Floats]] = []
+        self._right: list[Floats] = []
 
-    def add(self, terms: list[tuple[Array, Array | float]], right: Array | float, weight: Array | float) -> None:
+    def add(self, terms: list[tuple[Indices, Floats | float]], right: Floats | float, weight: Floats | float) -> None:
         """sum factor * unknown = right, for each position in the terms' arrays."""
         rows = self._count + np.arange(len(terms[0][0]))
         weights = weight * np.ones(len(rows))
@@ -113,12 +113,12 @@ class _Fit:
         self._right.append(right * weights)
         self._count += len(rows)
 
-    def anchor(self, first: int, values: Array, weight: float) -> None:
+    def anchor(self, first: int, values: Floats, weight: float) -> None:
         """Unknown first + k is the logarithm of values[k], where that has one."""
         known = np.flatnonzero((values != 0) & (np.abs(values) < 1e19))
         self.add([(first + known, 1.0)], np.log(np.abs(values[known])), weight)
 
-    def solution(self) -> Array:
+    def solution(self) -> Floats:
         """Reweighted, so that a stray number does not move the rest."""
         self.add([(np.arange(self._unknowns), 1.0)], 0.0, OF_ONE)
         rows, columns, values = map(np.concatenate, zip(*self._entries))

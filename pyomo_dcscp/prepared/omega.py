@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import SideMask
 from pyomo_dcscp.problem.sides import both_sides, per_side
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem
 from pyomo_dcscp.splitting.split import Split
 
 
-def convex_sides(problem: SmoothProblem, split: Split, wanted: Array) -> Array:
+def convex_sides(problem: SmoothProblem, split: Split, wanted: SideMask) -> SideMask:
     """The sides that are convex in the user's variables: convex as they stand, and so is every auxiliary in them."""
     if not problem.auxiliaries:
         return split.is_convex
@@ -26,7 +26,7 @@ def convex_sides(problem: SmoothProblem, split: Split, wanted: Array) -> Array:
     return split.is_convex & ~per_side(spoilt)
 
 
-def hard_sides(problem: SmoothProblem, split: Split, omega: Array) -> Array:
+def hard_sides(problem: SmoothProblem, split: Split, omega: SideMask) -> SideMask:
     """Omega, and the rows of our own that every iterate meets."""
     role = per_side(problem.role)
     return omega | np.where(role == Role.TWO_WAY_TIE, split.is_convex, role != Role.USER)

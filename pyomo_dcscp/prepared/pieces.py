@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats, Indices, SideMask
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -21,9 +21,9 @@ PULL = 1e-7  # a multiplier below this share of the objective's size is no reaso
 @dataclass(frozen=True)
 class Piece:
     prepared: Prepared
-    ties: Array  # for each max, the tie of its active piece
-    branches: Array | None  # for each pair, 0 or 1; None leaves the products in place
-    slack: Array | None = None  # by row; how far a product may then lie beyond zero
+    ties: Indices  # for each max, the tie of its active piece
+    branches: Indices | None  # for each pair, 0 or 1; None leaves the products in place
+    slack: Floats | None = None  # by row; how far a product may then lie beyond zero
     has_domains: bool = True  # and the other bounds that are ours and not the user's
 
     @staticmethod
@@ -33,7 +33,7 @@ class Piece:
         return Piece(point.prepared, ties, _gaps(point).argmin(axis=1) if branched and problem.pairs else None)
 
     @cached_property
-    def sides(self) -> Array:
+    def sides(self) -> SideMask:
         """A mask of the sides that a subproblem imposes."""
         sides = self.prepared.imposed.copy()
         sides[self.prepared.optional] = False
@@ -55,7 +55,8 @@ class Piece:
         if self.branches is not None:
             rows, place, sign, level = problem.pair_table
             lower[problem.n + rows], upper[problem.n + rows] = -np.inf, np.inf
-            place, sign, level = (column[np.arange(len(rows)), self.branches] for column in (place, sign, level))
+            taken = np.arange(len(rows)), self.branches
+            place, sign, level = place[taken], sign[taken], level[taken]
             np.minimum.at(upper, place[sign > 0], level[sign > 0])
             np.maximum.at(lower, place[sign < 0], level[sign < 0])
         elif self.slack is not None:
@@ -64,7 +65,7 @@ class Piece:
             upper[problem.n + rows] += self.slack[rows]
         return Limits(lower[: problem.n], upper[: problem.n], lower[problem.n :], upper[problem.n :])
 
-    def neighbours(self, point: Point, shadow_prices: Array | None = None) -> Iterator[Piece]:
+    def neighbours(self, point: Point, shadow_prices: Floats | None = None) -> Iterator[Piece]:
         """Other pieces that hold the point: first with every doubtful choice changed, then with one at a time.
 
         `shadow_prices` has, for each variable and then each row, the objective's slope in its active bound.
@@ -95,7 +96,7 @@ class Piece:
         return replace(self, ties=ties, branches=branches)
 
 
-def _gaps(point: Point) -> Array:
+def _gaps(point: Point) -> Floats:
     """For each pair, how far each of its two branches is from holding."""
     _, place, sign, level = point.prepared.problem.pair_table
     return (

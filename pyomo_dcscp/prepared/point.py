@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.scale import ROUNDING
 from pyomo_dcscp.problem.sides import per_side
@@ -15,7 +15,7 @@ NEAR = 1e-2  # of each variable's size; a point that is further off is another s
 class Point:
     """Only the user's variables are read from x: every auxiliary is set to its definition."""
 
-    def __init__(self, prepared: Prepared, x: Array) -> None:
+    def __init__(self, prepared: Prepared, x: ByVariable) -> None:
         self.prepared, problem = prepared, prepared.problem
         x = x[: prepared.n_original]
         self.x = np.concatenate([x, problem.definitions.at(x).values]) if problem.auxiliaries else x
@@ -36,7 +36,7 @@ class Point:
         return split.general_tape(tuple(split.general_forms)).at(self.x).is_defined
 
     @cached_property
-    def excess(self) -> Array:
+    def excess(self) -> BySide:
         with np.errstate(invalid="ignore"):
             return self.prepared.problem.excess(self.here.values)
 
@@ -50,7 +50,7 @@ class Point:
         """What decides feasibility: at least `violation`, and more where a row's numbers are small."""
         return self._worst(self.feasibility_units)
 
-    def _worst(self, units: Array) -> float:
+    def _worst(self, units: BySide) -> float:
         own = slice(len(self.prepared.original.bound_sizes))
         return float((self.excess[own] / units[own]).max(initial=0.0))
 
@@ -58,28 +58,28 @@ class Point:
         return self._worst(tolerance * self.feasibility_units + rounding * self.terms) <= 1
 
     @cached_property
-    def terms(self) -> Array:
+    def terms(self) -> BySide:
         return self.prepared.scale.terms(self.here)
 
     @cached_property
-    def feasibility_units(self) -> Array:
+    def feasibility_units(self) -> BySide:
         return self.prepared.scale.feasibility_units(self.terms, self.row_sizes)
 
     @cached_property
-    def own_sizes(self) -> Array:
+    def own_sizes(self) -> BySide:
         """By side. Far from the origin a row's terms are large, and how much it varies is the better measure."""
         return self.prepared.scale.own_size(np.minimum(self.terms, per_side(self.row_sizes)))
 
     @cached_property
-    def row_sizes(self) -> Array:
+    def row_sizes(self) -> ByRow:
         return self.prepared.scale.variation(self.here)
 
     @cached_property
-    def step_units(self) -> Array:
+    def step_units(self) -> ByVariable:
         return self.prepared.scale.step_units(self.x)
 
     @cached_property
-    def magnitude(self) -> Array:
+    def magnitude(self) -> ByVariable:
         return self.prepared.scale.magnitude(self.x)
 
     @property
@@ -87,7 +87,7 @@ class Point:
         return self.prepared.scale.of_objective(self.objective)
 
     @cached_property
-    def values(self) -> Array:
+    def values(self) -> ByVariable:
         """The user's variables, with those that were substituted out put back."""
         original, x = self.prepared.original, self.x[: self.prepared.n_original]
         if substitutions := self.prepared.problem.substitutions:
@@ -99,7 +99,7 @@ class Point:
     def is_near(self, other: "Point") -> bool:
         return bool((np.abs(other.x - self.x) <= NEAR * self.magnitude).all())
 
-    def merit(self, penalty: Array) -> float:
+    def merit(self, penalty: BySide) -> float:
         """The objective plus each side's violation times its penalty, where that is finite."""
         broken = np.flatnonzero((self.excess > 0) & (penalty < np.inf))
         return self.objective + float(penalty[broken] @ self.excess[broken])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.expressions.ranges import Ranges
-from pyomo_dcscp.linalg.arrays import NO_INDICES, Array
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, RowMask, SideMask
 from pyomo_dcscp.linalg.fill import factorization_work
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.omega import convex_sides, hard_sides
@@ -44,7 +44,7 @@ class Prepared:
         self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
         self.scale = Scale(problem, self.lower, self.upper, self.scaled)
 
-    def _ranges(self) -> tuple[Array, Array]:
+    def _ranges(self) -> tuple[ByVariable, ByVariable]:
         """An auxiliary keeps its own bounds, which hold at infeasible points too."""
         problem, own = self.problem, self.n_original
         if self.scaled:
@@ -74,7 +74,7 @@ class Prepared:
         return float(floor if problem.substitutions else max(floor, written.outputs[0][0]))
 
     @cached_property
-    def relaxed_rows(self) -> tuple[Array, Array]:
+    def relaxed_rows(self) -> tuple[ByRow, ByRow]:
         """The rows' bounds, less those that hold on one piece only."""
         row_lower = self.problem.row_lower.copy()
         row_lower[row_of(self.optional)] = -np.inf
@@ -106,7 +106,7 @@ class Prepared:
         return Split(self.problem, *self.ranges, self.scale.variables, self.imposed | (not self.scaled))
 
     @cached_property
-    def convex(self) -> Array:
+    def convex(self) -> SideMask:
         return convex_sides(self.problem, self.split, self.imposed)
 
     @cached_property
@@ -122,22 +122,22 @@ class Prepared:
         return not (self.problem.tags and any(rule & Rule.TRUSTED.value for rule in self.split.rules))
 
     @cached_property
-    def row_sides(self) -> Array:
+    def row_sides(self) -> SideMask:
         """The imposed sides, less the objective."""
         return np.append(False, self.imposed[1:])
 
     @cached_property
-    def omega(self) -> Array:
+    def omega(self) -> SideMask:
         """The sides that are convex as they stand."""
         return self.convex & self.row_sides
 
     @cached_property
-    def hard(self) -> Array:
+    def hard(self) -> SideMask:
         """The sides that never take a slack."""
         return hard_sides(self.problem, self.split, self.omega) & self.row_sides
 
     @cached_property
-    def soft(self) -> Array:
+    def soft(self) -> SideMask:
         return self.row_sides & ~self.hard
 
     @cached_property
@@ -145,19 +145,19 @@ class Prepared:
         return distance_sides(self.problem, self.soft & ~self.split.is_curved & self.scaled)
 
     @cached_property
-    def is_two_sided(self) -> Array:
+    def is_two_sided(self) -> RowMask:
         """By row: linear with both sides hard, so that a subproblem takes it as one row."""
         plain = self.hard & ~self.split.is_curved
         plain[self.optional] = False
         return both_sides(plain)
 
     @cached_property
-    def linear_sides(self) -> Array:
+    def linear_sides(self) -> SideMask:
         """Those whose model is one linear inequality. A subproblem may leave them out."""
         return (self.hard | self.soft) & ~self.split.is_curved & ~per_side(self.is_two_sided)
 
     @cached_property
-    def has_no_interior(self) -> Array:
+    def has_no_interior(self) -> RowMask:
         """By row: a curved equality or a complementarity pair."""
         problem = self.problem
         tight = (problem.row_lower == problem.row_upper) & either_side(self.soft)

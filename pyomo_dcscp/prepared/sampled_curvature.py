@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, SideMask, add_up
 from pyomo_dcscp.problem.sides import in_pairs
 from pyomo_dcscp.problem.smooth import SmoothProblem
 
@@ -15,7 +15,9 @@ TRIES = 3  # to find a point at which every function is defined
 class SampledCurvature:
     """Each wanted side gets a random positive weight. If every side is convex, so is their sum."""
 
-    def __init__(self, problem: SmoothProblem, wanted: Array, lower: Array, upper: Array, scale: Array) -> None:
+    def __init__(
+        self, problem: SmoothProblem, wanted: SideMask, lower: ByVariable, upper: ByVariable, scale: ByVariable
+    ) -> None:
         rng, self._hessians = np.random.default_rng(0), problem.tape.hessians
         self._is_free = (lower < upper)[self._hessians.rows] & (lower < upper)[self._hessians.columns]
         self._weights = in_pairs(wanted * rng.uniform(1, 2, len(wanted)))
@@ -44,14 +46,14 @@ class SampledCurvature:
         return self.has_curved_equality or self._has_a_negative_minor(-self._of_sides)
 
     @cached_property
-    def _of_sides(self) -> Array:
+    def _of_sides(self) -> Floats:
         return self._hessian(self._weights[:, 0] - self._weights[:, 1])
 
-    def _hessian(self, weights: Array) -> Array:
+    def _hessian(self, weights: ByRow) -> Floats:
         entries = self._here.hessian(weights) * self._is_free
         return entries if self._here.is_defined and np.isfinite(entries).all() else np.zeros(len(entries))
 
-    def _has_a_negative_minor(self, entries: Array) -> bool:
+    def _has_a_negative_minor(self, entries: Floats) -> bool:
         """Of order 1 or 2."""
         i, j = self._hessians.rows, self._hessians.columns
         n = len(self._here.x)

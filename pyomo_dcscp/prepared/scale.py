@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import Array, add_up, largest
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable, Floats, add_up, largest
 from pyomo_dcscp.prepared.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.sides import interleaved, per_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
@@ -28,7 +28,7 @@ ROUNDING = 4 * np.finfo(float).eps  # of a row's value, relative to the sum of i
 class Scale:
     """Made over the ranges [lower, upper]. Without `scales_steps`, subproblems keep the user's units."""
 
-    def __init__(self, problem: SmoothProblem, lower: Array, upper: Array, scales_steps: bool) -> None:
+    def __init__(self, problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scales_steps: bool) -> None:
         self._problem, self._moves = problem, lower < upper
         self.typical = _typical_sizes(problem, lower, upper)  # by variable
 
@@ -53,11 +53,11 @@ class Scale:
         self._constants, self._net = np.abs(bounds) + np.abs(constants), np.abs(bounds - constants)  # by side
         self.sides = np.minimum(problem.bound_sizes, GRACE * np.maximum(per_side(self.rows), self._net))
 
-    def magnitude(self, x: Array) -> Array:
+    def magnitude(self, x: ByVariable) -> ByVariable:
         """By variable: |x|, or its typical size if that is more."""
         return np.maximum(np.abs(x), self.typical[: len(x)])
 
-    def step_units(self, x: Array) -> Array:
+    def step_units(self, x: ByVariable) -> ByVariable:
         """By variable: the unit of a step from x, which follows |x| where the range says little."""
         return np.where(self.is_boxed, self.variables, np.maximum(self.variables, np.abs(x)))
 
@@ -65,17 +65,17 @@ class Scale:
         """What a change from this value is measured against."""
         return max(self.objective, abs(value))
 
-    def terms(self, here: Evaluation) -> Array:
+    def terms(self, here: Evaluation) -> BySide:
         """By side: the sum of the sizes of its terms at a point."""
         gradients = self._problem.tape.gradients
         of_rows = add_up(gradients.rows, np.abs(here.jacobian * here.x[gradients.columns]), len(self.rows))
         return per_side(of_rows) + self._constants
 
-    def own_size(self, terms: Array) -> Array:
+    def own_size(self, terms: BySide) -> BySide:
         """By side: what its violation is measured against, if the answer is to be right relative to itself."""
         return np.minimum(self.sides, GRACE * np.maximum(terms, VANISHING * per_side(self.rows)))
 
-    def feasibility_units(self, terms: Array, variation: Array) -> Array:
+    def feasibility_units(self, terms: BySide, variation: ByRow) -> BySide:
         """By side: what decides feasibility.
 
         All terms of a row with no constant may vanish, and so may the variation of one with no square. Neither counts.
@@ -83,7 +83,7 @@ class Scale:
         sizes = np.minimum(terms, per_side(np.where(self._curvature > 0, variation, np.inf)))
         return np.where(self._net > 0, self.own_size(sizes), self.sides)
 
-    def variation(self, here: Evaluation) -> Array:
+    def variation(self, here: Evaluation) -> ByRow:
         """By row: how much it changes over a step of one unit in one variable, to second order."""
         gradients = self._problem.tape.gradients
         slopes = here.jacobian * (self.step_units(here.x) * self._moves)[gradients.columns]
@@ -91,7 +91,7 @@ class Scale:
         return np.where(sizes > 1e-100, sizes, np.minimum(self.rows, 1.0))
 
     @cached_property
-    def _curvature(self) -> Array:
+    def _curvature(self) -> ByRow:
         """By row: its largest coefficient of a square, in units of steps."""
         layout, unit = self._problem.tape.layout, self.variables * self._moves
         form, i, j, q = layout.quadratic
@@ -105,7 +105,7 @@ class Scale:
         return np.maximum(of_forms, largest(form, c * of_nodes[node], layout.size))[layout.outputs]
 
 
-def _typical_sizes(problem: SmoothProblem, lower: Array, upper: Array) -> Array:
+def _typical_sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable) -> ByVariable:
     likely = likely_sizes(problem)
     farthest, width = np.maximum(np.abs(lower), np.abs(upper)), problem.upper - problem.lower
     size = np.where(farthest > NOISE * likely, np.clip(likely, np.abs(np.clip(0.0, lower, upper)), farthest), likely)
@@ -116,7 +116,7 @@ def _typical_sizes(problem: SmoothProblem, lower: Array, upper: Array) -> Array:
     return np.where(hints > 0, hints, size)
 
 
-def _least_cost(problem: SmoothProblem, sizes: tuple[Array, Array, Array], largest_term: float) -> float:
+def _least_cost(problem: SmoothProblem, sizes: tuple[Floats, Floats, Floats], largest_term: float) -> float:
     """The least that any one variable or node typically adds to the objective. A smaller gain is of no interest."""
     layout = problem.tape.layout
     linear, quadratic, atoms = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import BySide, Indices, Mask, SideMask, add_up
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -13,11 +13,11 @@ BROKEN = 1e-9  # of a row's size; a smaller violation is the engine's error
 BOX = 1e-3, 1e3  # the least and the greatest radius of the box around a polish, in units of steps
 
 
-def is_crowded(prepared: Prepared, candidates: Array) -> bool:
+def is_crowded(prepared: Prepared, candidates: Mask) -> bool:
     return bool(candidates.sum() > tuning.SCREEN_ABOVE * prepared.problem.n + tuning.SCREEN_FLOOR)
 
 
-def nearest(point: Point, candidates: Array, excess: Array) -> Array:
+def nearest(point: Point, candidates: SideMask, excess: BySide) -> SideMask:
     """A mask of the candidate sides that are broken or closest to their bounds; all of them if they are few."""
     if not is_crowded(point.prepared, candidates):
         return candidates
@@ -29,7 +29,7 @@ def nearest(point: Point, candidates: Array, excess: Array) -> Array:
     return chosen
 
 
-def most_broken(point: Point, left_out: Array, excess: Array) -> Array:
+def most_broken(point: Point, left_out: SideMask, excess: BySide) -> Indices:
     """The numbers of the sides to add."""
     sides = np.flatnonzero(left_out)
     depth = excess[sides] / point.row_sizes[row_of(sides)]
@@ -38,7 +38,7 @@ def most_broken(point: Point, left_out: Array, excess: Array) -> Array:
     return sides if len(sides) <= count else sides[np.argpartition(-depth, count)[:count]]
 
 
-def box_short_of(point: Point, far: Array, limits: Limits) -> Limits:
+def box_short_of(point: Point, far: SideMask, limits: Limits) -> Limits:
     """The limits, cut to a box around the point within which the far sides' tangents hold."""
     sides = np.flatnonzero(far)
     if not len(sides):

@@ -15,7 +15,7 @@ from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.patterns import exponents_of_log_sum, norm_components
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.trampoline import Task, complete
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Indices
 from pyomo_dcscp.problem.problem import Tag
 from pyomo_dcscp.problem.smooth import Auxiliary, Cones, Role, SmoothProblem
 
@@ -186,5 +186,5 @@ class _Lifter:
         return len(self.problem.forms) + len(self.ties) - 1
 
 
-def _indices(values: list[int]) -> Array:
+def _indices(values: list[int]) -> Indices:
     return np.array(values, dtype=np.intp)

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide, ByVariable, Floats
 from pyomo_dcscp.problem.sides import interleaved
 
 
@@ -45,17 +45,17 @@ class Problem:
 
     graph: Graph
     forms: list[Form]
-    row_lower: Array
-    row_upper: Array
-    lower: Array
-    upper: Array
-    start: Array  # NaN where the user gave none
+    row_lower: Floats
+    row_upper: Floats
+    lower: ByVariable
+    upper: ByVariable
+    start: ByVariable  # NaN where the user gave none
     sense: float = 1.0  # -1 if the user maximises; forms[0] is then their objective negated
     tags: dict[int, Tag] = field(default_factory=dict)
     pairs: list[Pair] = field(default_factory=list)
     written: int = 0  # how many of the graph's nodes came from the rows; each has a domain, even if it cancelled
-    variable_hints: Array = field(default_factory=NO_VALUES.copy)  # 1 / the user's scaling factor, or 0; may be empty
-    row_hints: Array = field(default_factory=NO_VALUES.copy)
+    variable_hints: Floats = field(default_factory=NO_VALUES.copy)  # 1 / the user's scaling factor, or 0; may be empty
+    row_hints: Floats = field(default_factory=NO_VALUES.copy)
 
     @property
     def has_hints(self) -> bool:
@@ -70,15 +70,15 @@ class Problem:
         return Tape(self.graph, self.forms, self.n)
 
     @cached_property
-    def bounds(self) -> Array:
+    def bounds(self) -> BySide:
         """By side: sign * value <= bound."""
         return interleaved(self.row_upper, -self.row_lower)
 
     @cached_property
-    def bound_sizes(self) -> Array:
+    def bound_sizes(self) -> BySide:
         """What each side's violation is measured against: max(1, |bound|)."""
         return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
 
-    def excess(self, values: Array) -> Array:
+    def excess(self, values: ByRow) -> BySide:
         """By how much each side is violated; negative where it holds."""
         return interleaved(values, -values) - self.bounds

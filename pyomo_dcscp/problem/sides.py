@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import RowMask, SideMask
 
 Number = TypeVar("Number", int, np.ndarray)
 
@@ -64,11 +64,11 @@ def interleaved(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     return both
 
 
-def either_side(sides: Array) -> Array:
+def either_side(sides: SideMask) -> RowMask:
     """For a mask of sides, the mask of the rows that have one."""
     return sides[UPPER] | sides[LOWER]
 
 
-def both_sides(sides: Array) -> Array:
+def both_sides(sides: SideMask) -> RowMask:
     """For a mask of sides, the mask of the rows that have both."""
     return sides[UPPER] & sides[LOWER]

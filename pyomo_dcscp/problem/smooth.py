@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, add_up
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.problem import Problem
 
 
@@ -22,20 +22,20 @@ class Role(IntEnum):
 
 
 class Limits(NamedTuple):
-    lower: Array
-    upper: Array
-    row_lower: Array
-    row_upper: Array
+    lower: ByVariable
+    upper: ByVariable
+    row_lower: Floats
+    row_upper: Floats
 
 
 class Cones(NamedTuple):
     """|x[members]| <= x[head], for each cone."""
 
-    heads: Array = NO_INDICES
-    members: Array = NO_INDICES
-    owner: Array = NO_INDICES  # each member's cone
+    heads: Indices = NO_INDICES
+    members: Indices = NO_INDICES
+    owner: Indices = NO_INDICES  # each member's cone
 
-    def dot(self, a: Array, b: Array) -> Array:
+    def dot(self, a: ByVariable, b: ByVariable) -> Floats:
         """The inner product over each cone's members."""
         return add_up(self.owner, a[self.members] * b[self.members], len(self.heads))
 
@@ -82,7 +82,7 @@ class SmoothProblem(Problem):
     squared_cones: list[SquaredCone] = field(default_factory=list)
 
     @cached_property
-    def role(self) -> Array:
+    def role(self) -> Indices:
         return np.array(self.roles, dtype=int)
 
     @cached_property
@@ -94,7 +94,7 @@ class SmoothProblem(Problem):
         return bool(is_flat) and all(group.kind == "square" for group in first.groups)
 
     @cached_property
-    def choices(self) -> list[Array]:
+    def choices(self) -> list[Indices]:
         return [np.array(auxiliary.ties) for auxiliary in self.auxiliaries if auxiliary.is_choice]
 
     @cached_property
@@ -104,7 +104,7 @@ class SmoothProblem(Problem):
         )
 
     @cached_property
-    def pair_table(self) -> tuple[Array, Array, Array, Array]:
+    def pair_table(self) -> tuple[Indices, Indices, Floats, Floats]:
         """Each pair's row, and its branches' places (among the variables and then the rows), signs and levels."""
         table = np.array([(pair.first, pair.second) for pair in self.pairs], dtype=float).reshape(-1, 2, 4)
         place = (table[..., 0] * self.n + table[..., 1]).astype(np.intp)

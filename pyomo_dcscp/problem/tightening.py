@@ -6,7 +6,7 @@ from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.layout import Group, Layout
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, multiplied, scaled
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.problem import Problem
 
 ROUNDS = 4  # later rounds seldom change a range by much
@@ -15,7 +15,7 @@ ROUNDING = np.finfo(float).eps  # for each term of a sum, relative to the sum of
 MARGIN = 1e-6  # left around each derived bound, so that rounding cuts off nothing and the box keeps an interior
 
 
-def tighten(layout: Layout, lower: Array, upper: Array, row_lower: Array, row_upper: Array) -> Interval:
+def tighten(layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByRow, row_upper: ByRow) -> Interval:
     """A box within [lower, upper] that holds every feasible point. If the rows contradict it, the last that did not."""
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
@@ -47,7 +47,9 @@ def tighten_by_linear_rows(problem: Problem) -> Interval:
 class _Propagation:
     """One pass from the rows' bounds down to the variables."""
 
-    def __init__(self, layout: Layout, lower: Array, upper: Array, row_lower: Array, row_upper: Array) -> None:
+    def __init__(
+        self, layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByRow, row_upper: ByRow
+    ) -> None:
         self.layout, self.lower, self.upper = layout, lower, upper
         self.ranges = ranges = Ranges(layout, lower, upper)
         self.wanted_lo, self.wanted_hi = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
@@ -96,7 +98,7 @@ class _Propagation:
                 _narrow(lower, upper, factor[usable], quotient)
         return lower, upper
 
-    def _room(self, form: Array, coefficient: Array, own: Interval) -> Interval:
+    def _room(self, form: Indices, coefficient: Floats, own: Interval) -> Interval:
         """What each term, less its coefficient, may be when the other terms of its form are at their extremes."""
         rest = []
         for (total, endless), end, infinity in zip(self.totals, own, (-np.inf, np.inf)):
@@ -104,7 +106,7 @@ class _Propagation:
             rest.append(np.where(endless[form] > is_endless, infinity, total[form] - np.where(is_endless, 0.0, end)))
         return scaled(1 / coefficient, self.wanted_lo[form] - rest[1], self.wanted_hi[form] - rest[0])
 
-    def _invert(self, group: Group, lo: Array, hi: Array) -> None:
+    def _invert(self, group: Group, lo: Floats, hi: Floats) -> None:
         """Bound the arguments of nodes whose values must lie in [lo, hi]."""
         if group.kind == "max":
             self.wanted_hi[group.args] = np.repeat(hi, self.layout.arg_count[group.nodes])
@@ -119,6 +121,6 @@ class _Propagation:
             self.wanted_lo[group.args], self.wanted_hi[group.args] = np.fmax(a, -np.inf), np.fmin(b, np.inf)
 
 
-def _narrow(lower: Array, upper: Array, index: Array, interval: Interval) -> None:
+def _narrow(lower: Floats, upper: Floats, index: Indices, interval: Interval) -> None:
     np.maximum.at(lower, index, np.fmax(interval[0], -np.inf))
     np.minimum.at(upper, index, np.fmin(interval[1], np.inf))

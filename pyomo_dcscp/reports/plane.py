@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_dcscp.convex.inner_model import inner_model
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.plugin.report import Report
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -24,19 +24,19 @@ class Plane:
         with np.errstate(all="ignore"):
             self._prepared = Prepared(problem, report.rewriting)
 
-    def objective_at(self, x: Array) -> float:
+    def objective_at(self, x: Floats) -> float:
         return self._problem.sense * self._problem.tape.at(x[self._order]).values[0]
 
-    def violation_at(self, x: Array) -> float:
+    def violation_at(self, x: Floats) -> float:
         return max(self._problem.excess(self._problem.tape.at(x[self._order]).values).max(), -1e6)
 
-    def inner_violation(self, at: Array) -> Callable[[Array], float]:
+    def inner_violation(self, at: Floats) -> Callable[[Floats], float]:
         """Of the convex inner set that is built at a point."""
         prepared = self._prepared
         with np.errstate(all="ignore"):
             model = inner_model(prepared, at[self._order])
 
-        def violation(x: Array) -> float:
+        def violation(x: Floats) -> float:
             if model is None:
                 return np.nan
             sub = model.subproblem

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.threads import one_thread
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.verdicts.outcome import Outcome
@@ -21,7 +21,7 @@ _lock = threading.Lock()  # Ipopt's linear solver is not thread-safe
 class Job(NamedTuple):
     token: str  # names the solve
     number: int
-    incumbent: Array | None
+    incumbent: ByVariable | None
     deadline: float
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.search.processes import Processes, WorkerLost
@@ -38,7 +38,7 @@ class WorkerPool(AbstractContextManager):
         if "_processes" in vars(self):
             self._processes.close()
 
-    def run(self, numbers: range, incumbent: Array | None) -> Iterator[Outcome | None]:
+    def run(self, numbers: range, incumbent: ByVariable | None) -> Iterator[Outcome | None]:
         """The outcomes in order, with None for a run whose worker died. They end early if the time is up."""
         clock = self._clock
         if self._executor is None and self._settings.workers == 1:

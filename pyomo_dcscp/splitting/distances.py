@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import BySide, Floats, Indices, SideMask
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import is_lower_side, row_of
 
 
 class Distances(NamedTuple):
-    sides: Array
-    radii: Array
+    sides: Indices
+    radii: Floats
 
-    def reshaped(self, excess: Array) -> tuple[Array, Array]:
+    def reshaped(self, excess: BySide) -> tuple[BySide, BySide]:
         """Every side's excess, with 2r (r - |a|) in place of r^2 - |a|^2, and the factor on its gradient."""
         excess, factor, r = excess.copy(), np.ones(len(excess)), self.radii
         length = np.sqrt(np.maximum(r * r - excess[self.sides], 1e-12 * r * r))
@@ -21,7 +21,7 @@ class Distances(NamedTuple):
         return excess, factor
 
 
-def distance_sides(problem: Problem, candidates: Array) -> Distances:
+def distance_sides(problem: Problem, candidates: SideMask) -> Distances:
     """Those of the candidates, which must be concave, that hold a sum of squares above a positive constant."""
     sides, squares, nodes, bounds = [], [], problem.graph.nodes, problem.bounds.tolist()
     for side in np.flatnonzero(candidates).tolist():

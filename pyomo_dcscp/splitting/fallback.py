@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Supports
 from pyomo_dcscp.expressions.tape import Evaluation, Tape
-from pyomo_dcscp.linalg.arrays import Array, add_up, largest, spans
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask, add_up, largest, spans
 from pyomo_dcscp.problem.sides import in_pairs, interleaved, lower_side, per_side, side_count, side_of, upper_side
 from pyomo_dcscp.splitting.squares import Squares
 
@@ -32,16 +32,16 @@ def group_terms(terms: Form, supports: Supports) -> list[Form]:
 class _Batch(NamedTuple):
     """Blocks of one width, and where the tape's Hessian entries go in their matrices."""
 
-    blocks: Array
-    variables: Array
-    entries: Array
-    places: tuple[Array, Array, Array]
+    blocks: Indices
+    variables: Indices
+    entries: Indices
+    places: tuple[Indices, Indices, Indices]
 
 
 class Fallback:
     """Like a row, a block has two sides: the upper models its terms, and the lower their negative."""
 
-    def __init__(self, graph: Graph, blocks: list[Form], rows: list[int], scale: Array) -> None:
+    def __init__(self, graph: Graph, blocks: list[Form], rows: list[int], scale: ByVariable) -> None:
         self.forms, self.scale, self.size = blocks, scale, side_count(len(blocks))
         self.tape = Tape(graph, blocks, len(scale), separate=True, rows=rows)
         self.sides = interleaved(upper_side(np.array(rows)), lower_side(np.array(rows)))  # of the rows
@@ -63,12 +63,12 @@ class Fallback:
                 _Batch(np.flatnonzero(chosen), variables, entries, ((np.cumsum(chosen) - 1)[block], i, j))
             )
 
-    def slopes(self, here: Evaluation) -> Array:
+    def slopes(self, here: Evaluation) -> Floats:
         """Each block's largest scaled slope."""
         gradients = self.tape.gradients
         return largest(gradients.rows, here.jacobian * self.scale[gradients.columns], self.tape.size)
 
-    def squares(self, here: Evaluation, sigma: Array, wanted: Array) -> Squares:
+    def squares(self, here: Evaluation, sigma: Floats, wanted: Mask) -> Squares:
         """d'Hd/2 in the scaled step, owned by the blocks' sides."""
         gradients, hessians = self.tape.gradients, self.tape.hessians
         cap = (MAX_CURVATURE * (1 + self.slopes(here)))[hessians.scope]
@@ -94,7 +94,7 @@ class Fallback:
                 parts.append(Squares.of_diagonal(sides, gradients.columns[wide], weight))
         return Squares.joined(parts)
 
-    def shortfall(self, here: Evaluation, there: Evaluation, squares: Squares) -> tuple[Array, Array]:
+    def shortfall(self, here: Evaluation, there: Evaluation, squares: Squares) -> tuple[Floats, Floats]:
         """By how much each side's model lies below its terms at the new point, and the step's squared length there."""
         gradients, step = self.tape.gradients, there.x - here.x
         d = step / self.scale

@@ -12,7 +12,7 @@ from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX
 from pyomo_dcscp.expressions.layout import Terms
 from pyomo_dcscp.expressions.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
-from pyomo_dcscp.linalg.arrays import Array, Pattern, add_up, starts_of
+from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up, starts_of
 from pyomo_dcscp.linalg.fill import factorization_work
 from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
 from pyomo_dcscp.splitting.squares import Squares
@@ -26,11 +26,11 @@ MOST_WORK = 2e9  # multiplications in a sparse factorization, about a second in 
 class Blocks(NamedTuple):
     """Connected blocks of one size, and their terms, in which `form` is the block and i and j count within it."""
 
-    owner: Array
-    variables: Array
+    owner: Indices
+    variables: Indices
     terms: Terms
 
-    def matrices(self) -> Array:
+    def matrices(self) -> Floats:
         count, size = self.variables.shape
         lower = np.zeros((count, size, size))
         lower[self.terms.form, self.terms.i, self.terms.j] = self.terms.coefficient / 2
@@ -70,7 +70,7 @@ def quadratic_curvature(quadratic: dict[tuple[int, int], float]) -> int:
     return AFFINE - CONCAVE * (0 in owners) - CONVEX * (1 in owners)
 
 
-def _spectra(matrices: Array) -> tuple[Array, Array]:
+def _spectra(matrices: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues, which give the tightest split, unless units could have hidden the sign of a small one."""
     values, vectors = np.linalg.eigh(matrices)
     values[np.abs(values) < DOUBTFUL * np.abs(values).max(axis=1, keepdims=True)] = 0
@@ -104,7 +104,7 @@ def _connected_blocks(terms: Terms, n: int) -> Iterator[Blocks]:
         )
 
 
-def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
+def _split_sparse(form: int, variables: Indices, terms: Terms) -> list[Squares]:
     """A semidefinite block is factored whole. Else xy = ((x + y)^2 - (x - y)^2) / 4, in scaled variables."""
     _, i, j, q = terms
     for owner, sign in ((upper_side(form), 1.0), (lower_side(form), -1.0)):
@@ -120,7 +120,7 @@ def _split_sparse(form: int, variables: Array, terms: Terms) -> list[Squares]:
     return parts
 
 
-def _dominant_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_array | None:
+def _dominant_factor(size: int, i: Indices, j: Indices, q: Floats) -> sparse.coo_array | None:
     """q x y = |q|/2 ((x +- y)^2 - x^2 - y^2), if the diagonal can spare those last squares."""
     off = i != j
     spare = add_up(i, q * ~off, size) - add_up(np.append(i[off], j[off]), np.tile(np.abs(q[off]) / 2, 2), size)
@@ -134,7 +134,7 @@ def _dominant_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_arra
     return factor
 
 
-def _sparse_factor(size: int, i: Array, j: Array, q: Array) -> sparse.coo_array | None:
+def _sparse_factor(size: int, i: Indices, j: Indices, q: Floats) -> sparse.coo_array | None:
     """S with S'S = Q, from an LDL' factorization, if Q is positive semidefinite."""
     if (q[i == j] > 0).sum() < size:
         return None

@@ -11,7 +11,7 @@ from pyomo_dcscp.expressions.graph import Supports
 from pyomo_dcscp.expressions.layout import Layout, Terms, flatten
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable, SideMask, VariableMask
 from pyomo_dcscp.problem.sides import lower_side, per_side, row_of, side_count, swapped, upper_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
@@ -35,7 +35,9 @@ class Split:
     The curvature of u is `squares`, plus its general terms less their tangents, plus the `fallback` rule's d'Hd/2.
     """
 
-    def __init__(self, problem: SmoothProblem, lower: Array, upper: Array, scale: Array, wanted: Array) -> None:
+    def __init__(
+        self, problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scale: ByVariable, wanted: SideMask
+    ) -> None:
         self.graph = graph = problem.graph
         count, n = len(problem.forms), problem.n
         tagged = [form for tag in problem.tags.values() for form in tag[:2]]
@@ -113,7 +115,7 @@ class Split:
         self.rules[row] = int(Rule.TAG if all(proven) else Rule.TAG | Rule.TRUSTED)
         return True
 
-    def _squares(self, scale: Array, pinned: Array) -> Squares:
+    def _squares(self, scale: ByVariable, pinned: VariableMask) -> Squares:
         """A variable that its bounds pin never moves, so its terms need no curvature."""
         scale = np.where(pinned, 0.0, scale)
         terms = flatten(self._quadratics, pairs=True)

@@ -8,24 +8,24 @@ from functools import cache
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import NO_INDICES, NO_VALUES, Array, add_up, starts_of, triangles
+from pyomo_dcscp.linalg.arrays import NO_INDICES, NO_VALUES, Floats, Indices, add_up, starts_of, triangles
 
 
 @dataclass(frozen=True)
 class Squares:
     """For each owner, |S d|^2 = d'Hd/2. Both are held, as conic engines want S and Newton engines H."""
 
-    owner: Array  # of each row of S
-    row: Array
-    column: Array
-    value: Array
-    hessian_owner: Array
-    i: Array  # i >= j, and positions may repeat
-    j: Array
-    hessian: Array
+    owner: Indices  # of each row of S
+    row: Indices
+    column: Indices
+    value: Floats
+    hessian_owner: Indices
+    i: Indices  # i >= j, and positions may repeat
+    j: Indices
+    hessian: Floats
 
     @staticmethod
-    def of_rows(owner: Array, counts: Array, column: Array, value: Array) -> Squares:
+    def of_rows(owner: Indices, counts: Indices, column: Indices, value: Floats) -> Squares:
         """From short rows of S, whose entries follow one another."""
         p, q, which = triangles(starts_of(counts), counts)
         i, j = np.maximum(column[p], column[q]), np.minimum(column[p], column[q])
@@ -33,12 +33,12 @@ class Squares:
         return Squares(owner, row, column, value, owner[which], i, j, 2 * value[p] * value[q])
 
     @staticmethod
-    def of_diagonal(owner: Array, column: Array, weight: Array) -> Squares:
+    def of_diagonal(owner: Indices, column: Indices, weight: Floats) -> Squares:
         """weight * d[column]^2."""
         return Squares(owner, np.arange(len(owner)), column, np.sqrt(weight), owner, column, column, 2 * weight)
 
     @staticmethod
-    def of_spectra(owner: Array, variables: Array, values: Array, vectors: Array) -> Squares:
+    def of_spectra(owner: Indices, variables: Indices, values: Floats, vectors: Floats) -> Squares:
         """The positive part of each block V diag(values) V'. A block's variables are in rising order."""
         size = variables.shape[1]
         factor = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
@@ -66,7 +66,7 @@ class Squares:
         columns["row"] = [part.row + first for part, first in zip(parts, firsts)]
         return Squares(**{name: np.concatenate(arrays) for name, arrays in columns.items()})
 
-    def handed_to(self, new_owner: Array, weight: Array) -> Squares:
+    def handed_to(self, new_owner: Indices, weight: Floats) -> Squares:
         """Owner k's squares, times weight[k], for new_owner[k]; dropped where that is negative."""
         if not len(self.owner):
             return self
@@ -81,7 +81,7 @@ class Squares:
         value, hessian = value * np.sqrt(weight[owner])[row], hessian * weight[hessian_owner]
         return Squares(new_owner[owner], row, column, value, new_owner[hessian_owner], i, j, hessian)
 
-    def at(self, d: Array, owners: int) -> Array:
+    def at(self, d: Floats, owners: int) -> Floats:
         return add_up(self.owner, add_up(self.row, self.value * d[self.column], len(self.owner)) ** 2, owners)
 
 
@@ -89,5 +89,5 @@ NO_SQUARES = Squares(NO_INDICES, NO_INDICES, NO_INDICES, NO_VALUES, NO_INDICES, 
 
 
 @cache
-def _lower_triangle(size: int) -> tuple[Array, Array]:
+def _lower_triangle(size: int) -> tuple[Indices, Indices]:
     return np.tril_indices(size)

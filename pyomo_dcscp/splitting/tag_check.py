@@ -10,7 +10,7 @@ from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.problem.problem import Tag
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature
@@ -19,7 +19,7 @@ SAMPLES = 60
 AGREEMENT = 1e-9  # relative to the size of the values compared
 
 
-def _samples(lower: Array, upper: Array, rng: np.random.Generator) -> Iterator[Array]:
+def _samples(lower: Floats, upper: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Points in the box at several distances from the origin, half of them in the orthant where logs are defined."""
     for k in range(SAMPLES):
         reach = (1.0, 10.0, 0.1, 100.0, 3.0)[k % 5]
@@ -38,7 +38,7 @@ def orient_exactly(form: Form, u: Form, v: Form) -> Tag | None:
     return None
 
 
-def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Array, upper: Array) -> Tag | None:
+def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Floats, upper: Floats) -> Tag | None:
     """The same, from values at sample points. None if u - v is not the form."""
     tape = Tape(graph, [form, u, v], len(lower))
     values = np.array([tape.at(x).values for x in _samples(lower, upper, np.random.default_rng(0))])
@@ -54,7 +54,7 @@ def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Array, upper: Arra
     return None
 
 
-def shown_nonconvex(graph: Graph, forms: Sequence[Form], lower: Array, upper: Array) -> list[int]:
+def shown_nonconvex(graph: Graph, forms: Sequence[Form], lower: Floats, upper: Floats) -> list[int]:
     """Which of the forms are certainly not convex on the box."""
     curvatures = Curvatures(graph, Ranges(Layout(graph, forms, len(lower)), lower, upper), lower, upper)
     doubtful = [k for k, form in enumerate(forms) if not curvatures.of(form) & CONVEX]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.linalg.arrays import add_up
 from pyomo_dcscp.newton.row_program import RowProgram
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -27,7 +28,7 @@ def solve_as_written(run: Run, start: Point) -> Stationary | None:
     if answer.code == nlp.DIVERGING or not point.is_defined:
         return None
     run.record(start if start.is_defined else point, point, 0.0, "polish")
-    multipliers = np.bincount(rows, answer.multipliers, len(prepared.problem.forms))
+    multipliers = add_up(rows, answer.multipliers, len(prepared.problem.forms))
     if found := run.confirm(point, multipliers):
         return found
     return local_solve(run, point, tuning.CLOSEST) if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE) else None

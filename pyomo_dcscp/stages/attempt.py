@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.strategy import Strategy
@@ -18,7 +18,7 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 FLAT = 1e-9  # a slope below this share of its row's size gives a tangent no direction
 
 
-def attempt(run: Run, x: Array, strategy: Strategy) -> Stationary | None:
+def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
     prepared, how = run.prepared, strategy.polishing
     if (point := defined_point(prepared, x, run.rng, run.clock)) is None:
         return None

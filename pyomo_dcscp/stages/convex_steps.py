@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dcscp.convex.convex_model import Request
 from pyomo_dcscp.convex.stepper import Step
 from pyomo_dcscp.engines.subproblem import EngineStatus
-from pyomo_dcscp.linalg.arrays import NO_VALUES, Array
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide
 from pyomo_dcscp.prepared import screening, tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -27,7 +27,7 @@ UNPOLISHED, AT_A_VERTEX = 1e-4, 1e-2  # of `tolerance`: the gain that ends steps
 
 class Descent(NamedTuple):
     point: Point
-    multipliers: Array = NO_VALUES
+    multipliers: ByRow = NO_VALUES
     has_converged: bool = False
 
 
@@ -96,7 +96,7 @@ def _stopping_rule(run: Run, strategy: Strategy) -> StoppingRule:
     return StoppingRule(steps, tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
 
 
-def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float) -> Point:
+def _extrapolated(point: Point, previous: Point, penalty: BySide, momentum: float) -> Point:
     """Any tangent of v gives a valid model, so take it further along the last step if the merit is lower there."""
     prepared = point.prepared
     if previous is point or not momentum:
@@ -107,7 +107,7 @@ def _extrapolated(point: Point, previous: Point, penalty: Array, momentum: float
     return ahead if (ahead.excess <= NOISE * prepared.scale.sides)[np.isinf(penalty)].all() else point
 
 
-def _recovering_step(run: Run, point: Point, penalty: Array, strategy: Strategy) -> Step | None:
+def _recovering_step(run: Run, point: Point, penalty: BySide, strategy: Strategy) -> Step | None:
     """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
     relative = tuning.ROUGH_SHARE * point.objective_size / point.row_sizes[0]
     accuracy = float(np.clip(relative, *tuning.ROUGH)) if run.settings.polish else tuning.FINE

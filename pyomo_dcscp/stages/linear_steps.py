@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pyomo_dcscp.convex.linear_model import LinearModel
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByVariable, Mask, VariableMask, add_up
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -75,7 +75,7 @@ class LinearSteps:
         self._restore()
         return None
 
-    def _within(self, radius: Array | float) -> Limits:
+    def _within(self, radius: ByVariable | float) -> Limits:
         """Only the curved variables need a trust region."""
         point, limits = self.point, self._limits
         reach = np.where(self._is_curved, radius * point.step_units, np.inf)
@@ -95,7 +95,7 @@ class LinearSteps:
         for held in self._covers:
             point = self._best_with(held, point) or point
 
-    def _best_with(self, held: Array, point: Point) -> Point | None:
+    def _best_with(self, held: VariableMask, point: Point) -> Point | None:
         run, limits = self._run, self._limits
         lower, upper = np.where(held, point.x, limits.lower), np.where(held, point.x, limits.upper)
         # From zero flow, as it were, the right-hand sides are exact. From the point they carry its rounding.
@@ -110,7 +110,7 @@ class LinearSteps:
         return new
 
     @cached_property
-    def _covers(self) -> list[Array]:
+    def _covers(self) -> list[VariableMask]:
         """Masks of variables that hold a factor of every product: one side of each block, then the other.
 
         The side with the narrower ranges comes first. It tends to be shares or qualities, at which some flow fits.
@@ -128,7 +128,7 @@ class LinearSteps:
         return [self._is_curved & is_smaller, self._is_curved & (~is_smaller | (own == other))]
 
 
-def _length(before: Point, after: Point, counted: Array) -> float:
+def _length(before: Point, after: Point, counted: Mask) -> float:
     return float((np.abs(after.x - before.x) / before.step_units)[counted].max(initial=0.0))
 
 

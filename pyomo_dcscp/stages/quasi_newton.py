@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import Floats, add_up
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.stages.run import Run
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -16,15 +16,15 @@ def descend_within_bounds(run: Run, start: Point) -> Stationary | None:
     prepared, gradients = run.prepared, run.prepared.problem.tape.gradients
     scale, size = prepared.scale.variables, start.row_sizes[0]
 
-    def at(z: Array) -> Point:
+    def at(z: Floats) -> Point:
         return Point(prepared, np.clip(z * scale, prepared.lower, prepared.upper))
 
-    def value_and_gradient(z: Array) -> tuple[float, Array]:
+    def value_and_gradient(z: Floats) -> tuple[float, Floats]:
         point = at(z)
         slopes = add_up(gradients.columns, point.here.jacobian * (gradients.rows == 0), len(z))
         return point.objective / size, slopes * scale / size
 
-    def watch(_: Array) -> None:
+    def watch(_: Floats) -> None:
         if run.clock.is_up:
             raise StopIteration
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.convex.stepper import Stepper
 from pyomo_dcscp.engines.choice import Engines
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -40,7 +40,7 @@ class Run:
         self.rng = np.random.default_rng([settings.seed, number])
         self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
         self.records: list[Record] = []
-        self.start: Array | None = None
+        self.start: ByVariable | None = None
         self.first: Point | None = None
         self.first_feasible: Point | None = None
         self.best: Point | None = None  # feasible
@@ -97,7 +97,7 @@ class Run:
         if len(self.records) >= self.settings.max_iterations:
             raise Ended(Status.ITERATION_LIMIT)
 
-    def confirm(self, point: Point, multipliers: Array, piece: Piece | None = None) -> Stationary | None:
+    def confirm(self, point: Point, multipliers: ByRow, piece: Piece | None = None) -> Stationary | None:
         """The point with its multipliers, if it is feasible and stationary.
 
         While no point is feasible, one that only rounding keeps from it will do. The last check then says so.

@@ -3,20 +3,20 @@
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.newton.domain_search import enter_domains
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
 
 
-def given_start(prepared: Prepared) -> Array:
+def given_start(prepared: Prepared) -> ByVariable:
     """The user's values within their bounds; for a variable with none, the point of its range nearest to zero."""
     own = slice(prepared.n_original)
     return np.clip(np.nan_to_num(prepared.original.start), prepared.problem.lower[own], prepared.problem.upper[own])
 
 
-def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -> Array:
+def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -> ByVariable:
     """The user's values, and the middle of the range elsewhere. A nudge takes it off any saddle, kink or symmetry."""
     start = prepared.original.start
     lower, upper, scale, boxed = own_box(prepared)
@@ -28,7 +28,7 @@ def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -
     return nudged(prepared, x, rng, np.where(np.isnan(start), spread * scale, 0.0))
 
 
-def nudged(prepared: Prepared, x: Array, rng: np.random.Generator, least: Array | float = 0.0) -> Array:
+def nudged(prepared: Prepared, x: ByVariable, rng: np.random.Generator, least: ByVariable | float = 0.0) -> ByVariable:
     lower, upper, scale, _ = own_box(prepared)
     x = x[: prepared.n_original]
     size = np.maximum(least, tuning.NUDGE * np.minimum(scale, prepared.scale.magnitude(x)))
@@ -36,7 +36,7 @@ def nudged(prepared: Prepared, x: Array, rng: np.random.Generator, least: Array 
     return np.clip(x + np.where((x + nudge < lower) | (x + nudge > upper), -nudge, nudge), lower, upper)
 
 
-def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock: Clock) -> Point | None:
+def defined_point(prepared: Prepared, x: ByVariable, rng: np.random.Generator, clock: Clock) -> Point | None:
     """The point x, or else one near it at which every function is defined."""
     if (point := Point(prepared, x)).is_defined:
         return point
@@ -56,7 +56,7 @@ def defined_point(prepared: Prepared, x: Array, rng: np.random.Generator, clock:
     return None
 
 
-def own_box(prepared: Prepared) -> tuple[Array, Array, Array, Array]:
+def own_box(prepared: Prepared) -> tuple[ByVariable, ByVariable, ByVariable, VariableMask]:
     """For the user's variables: the tightened bounds, the scales, and whether a range gave the scale."""
     own = slice(prepared.n_original)
     return prepared.lower[own], prepared.upper[own], prepared.scale.variables[own], prepared.scale.is_boxed[own]

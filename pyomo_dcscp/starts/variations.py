@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.strategy import Polishing, Strategy
@@ -18,7 +18,7 @@ EFFORTS = (0.4, 1.0, 0.0, 0.4, 3.0, 1.0, 0.4)
 REACHES = (10.0, 100.0, 1.0, 30.0, 1000.0)
 
 
-def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[Array, Strategy]]:
+def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[ByVariable, Strategy]]:
     """Each differs from the first attempt in a way that often ends feasible where that did not."""
     yield (
         nudged(prepared, given_start(prepared), rng),
@@ -33,7 +33,9 @@ def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[Array, Strateg
         )
 
 
-def variation(prepared: Prepared, rng: Generator, number: int, incumbent: Array | None) -> tuple[Array, Strategy]:
+def variation(
+    prepared: Prepared, rng: Generator, number: int, incumbent: ByVariable | None
+) -> tuple[ByVariable, Strategy]:
     """Such a run has one polish with few steps: where that fails, a new start pays better than a second try."""
     branched, rescaled, regularised = (rng.random(3) < (0.2, 0.5, 0.7)).tolist()
     polishing = Polishing(10 ** rng.uniform(-3.5, 0.5), branched, rescaled, regularised, tuning.HOPELESS_STEPS)
@@ -42,7 +44,7 @@ def variation(prepared: Prepared, rng: Generator, number: int, incumbent: Array 
     return varied_start(prepared, rng, number, incumbent), strategy
 
 
-def varied_start(prepared: Prepared, rng: Generator, number: int, incumbent: Array | None) -> Array:
+def varied_start(prepared: Prepared, rng: Generator, number: int, incumbent: ByVariable | None) -> ByVariable:
     lower, upper, scale, boxed = own_box(prepared)
     kind, n = STARTS[(number - 1) % len(STARTS)], prepared.n_original
     x = uniform_start(prepared, rng, REACHES[(number - 1) % len(REACHES)], tight=kind != "wide")
@@ -60,7 +62,7 @@ def varied_start(prepared: Prepared, rng: Generator, number: int, incumbent: Arr
     return x
 
 
-def uniform_start(prepared: Prepared, rng: Generator, reach: float, tight: bool = True) -> Array:
+def uniform_start(prepared: Prepared, rng: Generator, reach: float, tight: bool = True) -> ByVariable:
     """Uniform in the range; where that says little, within `reach` scales of the user's value or of zero."""
     lower, upper, scale, boxed = own_box(prepared)
     if not tight:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, add_up, largest
+from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -82,14 +82,14 @@ class ActiveSet:
     def can_project(self) -> bool:
         return not len(self._rows) or self._solve is not None
 
-    def project(self, directions: Array) -> Array:
+    def project(self, directions: Floats) -> Floats:
         """Onto the tangents of the active rows."""
         if not len(self._rows):
             return directions
         residuals = np.zeros((len(self._rows), *directions.shape[1:]))
         return self._solve(np.concatenate([directions, residuals]))[: len(self.free)]
 
-    def moved(self, direction: Array, tolerance: float) -> Point | None:
+    def moved(self, direction: Floats, tolerance: float) -> Point | None:
         """A step from the point and then back onto the active rows, if that ends feasible."""
         origin, limits = self.found.point, self.found.piece.limits
         x, last = origin.x.copy(), np.inf
@@ -113,6 +113,6 @@ class ActiveSet:
         return saddle_solver(*self._jacobian, (len(self._rows), len(self.free)))
 
 
-def _binds(force: Array, room: Array) -> Array:
+def _binds(force: Floats, room: Floats) -> Mask:
     """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
     return (np.abs(force) > np.maximum(room, NO_FORCE)) & (room <= FIRM)

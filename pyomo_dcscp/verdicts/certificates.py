@@ -7,7 +7,7 @@ above zero is Farkas's certificate that there is no feasible point. Any x and y 
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import Array, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
 from pyomo_dcscp.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -38,13 +38,15 @@ def is_global(found: Stationary) -> bool:
     return _is_bounded_below(point, found.multipliers, prepared.imposed, box, target)
 
 
-def is_empty(point: Point, multipliers: Array) -> bool:
+def is_empty(point: Point, multipliers: ByRow) -> bool:
     """Whether these multipliers, from the least violation of Omega's rows, prove that no point meets them."""
     prepared = point.prepared
     return _is_bounded_below(point, np.append(0.0, multipliers[1:]), prepared.omega, prepared.ranges, 0.0)
 
 
-def _is_bounded_below(point: Point, y: Array, sides: Array, box: tuple[Array, Array], target: float) -> bool:
+def _is_bounded_below(
+    point: Point, y: ByRow, sides: SideMask, box: tuple[ByVariable, ByVariable], target: float
+) -> bool:
     prepared, problem, (lower, upper) = point.prepared, point.prepared.problem, box
     rows = np.where(sides[LOWER], problem.row_lower, -np.inf), np.where(sides[UPPER], problem.row_upper, np.inf)
     limits = Limits(lower, upper, *rows)
@@ -71,7 +73,7 @@ def _is_bounded_below(point: Point, y: Array, sides: Array, box: tuple[Array, Ar
     return False
 
 
-def multiplier_units(point: Point, lagrangian: Lagrangian) -> Array:
+def multiplier_units(point: Point, lagrangian: Lagrangian) -> ByRow:
     """An inequality's multiplier changes in proportion to itself, which keeps its sign. An equality's may leave 0."""
     weights, limits = np.abs(lagrangian.y) * point.row_sizes, lagrangian.limits
     least = weights[weights > 0].min(initial=np.inf)
@@ -79,7 +81,7 @@ def multiplier_units(point: Point, lagrangian: Lagrangian) -> Array:
     return np.where(is_free, np.maximum(weights, least), weights) / point.row_sizes
 
 
-def _falls(prepared: Prepared, lagrangian: Lagrangian) -> Array:
+def _falls(prepared: Prepared, lagrangian: Lagrangian) -> ByVariable:
     """By variable: how far the tangent of L falls along it, within the box."""
     x, cones, (i, j, curvatures) = lagrangian.x, prepared.problem.cones, lagrangian.hessian
     terms = lagrangian.terms + add_up(i, np.abs(curvatures) * prepared.scale.magnitude(x)[j], len(x))

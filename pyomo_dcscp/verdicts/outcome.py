@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 
 
 class Status(Enum):
@@ -29,23 +29,23 @@ class Record(NamedTuple):
     step: float
     penalty: float
     subsolver: str
-    x: Array
+    x: ByVariable
 
 
 @dataclass
 class Outcome:
     status: Status
     detail: str = ""
-    x: Array | None = None  # feasible, if there is one
+    x: ByVariable | None = None  # feasible, if there is one
     objective: float | None = None  # with the user's sign
-    duals: Array | None = None  # with Pyomo's signs
-    reduced_costs: Array | None = None
+    duals: ByRow | None = None  # with Pyomo's signs
+    reduced_costs: ByVariable | None = None
     is_global: bool = False
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None
     undefined: tuple[int, int] | None = None  # a row, and a node of it that is undefined at the start
     records: list[Record] = field(default_factory=list)
-    start: Array | None = None  # where the first record's step began
+    start: ByVariable | None = None  # where the first record's step began
     runs: int = 1
     feasible_runs: int = 0
     lost_runs: int = 0

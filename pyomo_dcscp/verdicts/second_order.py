@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pyomo_dcscp.linalg.arrays import Array
+from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.verdicts.active_set import ActiveSet
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -36,7 +36,7 @@ def way_down(found: Stationary, tolerance: float) -> Point | None:
     return None
 
 
-def _directions(active: ActiveSet, size: float) -> Iterator[Array]:
+def _directions(active: ActiveSet, size: float) -> Iterator[Floats]:
     """Along the active rows: those of least curvature, then a mixture of all that are flat."""
     hessian, rng = active.hessian, np.random.default_rng(0)
     if len(active.free) > WHOLE and _is_dominant(hessian, FLAT * size) or not active.can_project:
@@ -61,13 +61,14 @@ def _is_dominant(hessian: sparse.csr_array, margin: float) -> bool:
     return bool((2 * hessian.diagonal() - abs(hessian).sum(axis=1) > margin).all())
 
 
-def _basis(active: ActiveSet, rng: np.random.Generator) -> Array:
+def _basis(active: ActiveSet, rng: np.random.Generator) -> Floats:
     """Orthonormal directions along the active rows."""
     count, hessian = len(active.free), active.hessian
     if count <= WHOLE:
         values, vectors = np.linalg.eigh(active.project(np.eye(count)))
         return vectors[:, values > 0.5]
-    block, basis = rng.normal(size=(count, BLOCK)), np.zeros((count, 0))
+    block: Floats = rng.normal(size=(count, BLOCK))
+    basis = np.zeros((count, 0))
     flattest = np.argsort(hessian.diagonal(), kind="stable")[: BLOCK // 2]
     block[:, : BLOCK // 2] = 0.0
     block[flattest, np.arange(BLOCK // 2)] = 1.0
@@ -82,7 +83,7 @@ def _basis(active: ActiveSet, rng: np.random.Generator) -> Array:
     return basis
 
 
-def _probe(active: ActiveSet, direction: Array, size: float, tolerance: float) -> Point | None:
+def _probe(active: ActiveSet, direction: Floats, size: float, tolerance: float) -> Point | None:
     """Go ever further, until the objective rises. Past a rise lies another basin, which is not the question."""
     origin, lowest = active.found.point, None
     if not (longest := np.abs(direction).max()) > 1e-6:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus, Subproblem
-from pyomo_dcscp.linalg.arrays import NO_INDICES, Array, add_up, spans
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Floats, add_up, spans
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.prepared.pieces import Piece
@@ -21,33 +21,33 @@ from pyomo_dcscp.splitting.squares import Squares
 class Stationary:
     """A point with multipliers: y in f + y'rows. One whose sign refers to no bound is dropped."""
 
-    def __init__(self, point: Point, piece: Piece, multipliers: Array) -> None:
+    def __init__(self, point: Point, piece: Piece, multipliers: ByRow) -> None:
         self.point, self.piece = point, piece
         self.lagrangian = Lagrangian(point.prepared.problem, point.here, np.append(1.0, multipliers[1:]), piece.limits)
         self.multipliers, self.gradient = self.lagrangian.y, self.lagrangian.gradient
 
     @property
-    def shadow_prices(self) -> Array:
+    def shadow_prices(self) -> Floats:
         return np.append(self.gradient, -self.multipliers)
 
     @cached_property
-    def room(self) -> Array:
+    def room(self) -> ByVariable:
         """By variable: how far it can go downhill, up to its own size."""
         limits = self.piece.limits
         return np.minimum(self.lagrangian.room(limits.lower, limits.upper), self.point.magnitude)
 
     @cached_property
-    def variable_gains(self) -> Array:
+    def variable_gains(self) -> ByVariable:
         """What moving each variable that far would gain, to first order."""
         return np.abs(self.lagrangian.residual) * self.room
 
     @cached_property
-    def row_gains(self) -> Array:
+    def row_gains(self) -> ByRow:
         """What using up each row's room would gain."""
         return np.abs(self.multipliers) * self.lagrangian.row_room
 
 
-def confirm(point: Point, piece: Piece, guess: Array, tolerance: float, engines: Engines) -> Stationary | None:
+def confirm(point: Point, piece: Piece, guess: ByRow, tolerance: float, engines: Engines) -> Stationary | None:
     """Tries the guessed multipliers, and then the best ones."""
     if len(guess) and holds(found := Stationary(point, piece, guess), tolerance):
         return found
@@ -72,7 +72,7 @@ def holds(candidate: Stationary, tolerance: float) -> bool:
     return bool((residual**2 <= tolerance**2 * point.objective_size * lagrangian.hessian_diagonal)[failing].all())
 
 
-def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) -> Array | None:
+def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) -> ByRow | None:
     """Those of min grad f'd + |d|^2 / 2 over the tangents of the rows that are nearly active."""
     problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
     gradients, scale = problem.tape.gradients, point.magnitude
@@ -81,7 +81,7 @@ def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) ->
     weights = 1 / np.where(sizes > 0, sizes, 1.0)
     weights[0] = 1 / max(sizes[0], point.prepared.scale.objective)
 
-    def room(lower: Array, upper: Array) -> tuple[Array, Array]:
+    def room(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         return np.where(lower > -tuning.NEARLY_ACTIVE, 0.0, -np.inf), np.where(
             upper < tuning.NEARLY_ACTIVE, 0.0, np.inf
         )

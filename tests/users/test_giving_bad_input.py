@@ -9,17 +9,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
-from support import (
-    FREE,
-    assert_proven_infeasible,
-    assert_solves,
-    message,
-    new_model,
-    snapshot,
-    solve,
-    start,
-    values,
-)
+from support import FREE, assert_proven_infeasible, assert_solves, message, new_model, snapshot, solve, start, values
 
 
 @declare_custom_block("Gadget", new_ctype=True)
