@@ -57,7 +57,7 @@ class ConvexModel:
         entries = [self._tangents(), (soft, slacks, minus_ones), (0 * soft, slacks, self.slack_costs * self.unit)]
 
         first = 0 if request.objective else 1
-        curved = [(sides[first:], np.arange(first, len(sides)))]
+        curved: list[tuple[Indices, Indices]] = [(sides[first:], np.arange(first, len(sides)))]
         if request.dca:  # one more row for each slack: curvature of v - slack <= 0
             extra_sides, extra_rows = opposite(sides[soft]), len(sides) + np.arange(len(soft))
             curved.append((extra_sides, extra_rows))

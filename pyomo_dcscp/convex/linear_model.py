@@ -33,13 +33,13 @@ class LinearModel:
         )
         self._soft = soft = np.append(above, below)
         slacks, signs = problem.n + np.arange(len(soft)), np.append(-np.ones(len(above)), np.ones(len(below)))
-        entries = (owner, columns, slopes), (soft, slacks, signs), (0 * soft, slacks, penalty[rows[soft]])
+        row, column = np.concatenate([owner, soft, 0 * soft]), np.concatenate([columns, slacks, slacks])
+        value = np.concatenate([slopes, signs, penalty[rows[soft]]])
 
         lower = np.append((limits.lower - point.x) / prepared.scale.variables, np.zeros(len(soft)))
         upper = np.append((limits.upper - point.x) / prepared.scale.variables, np.full(len(soft), np.inf))
         row_lower, row_upper = (np.divide(end - point.here.values, sizes)[rows] for end in limits[2:])
         bounds: tuple[Any, Any, Any, Any] = lower, upper, row_lower, row_upper
-        row, column, value = map(np.concatenate, zip(*entries))
         self.subproblem = Subproblem(
             point.x,
             prepared.scale.variables,

@@ -173,7 +173,8 @@ class _Callbacks:
 
 class _Cached:
     def __init__(self, function: Callable[[Floats], Floats]) -> None:
-        self._function, self._key, self._result = function, b"", NO_VALUES
+        self._function, self._key = function, b""
+        self._result: Floats = NO_VALUES
 
     def holds(self, x: Floats) -> bool:
         return x.tobytes() == self._key and bool(np.isfinite(self._result).all())

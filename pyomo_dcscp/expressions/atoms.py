@@ -95,7 +95,7 @@ def _inside(gap: Floats) -> Floats:
     return np.maximum(gap, EDGE)
 
 
-def _tan_pole(lo: Floats, hi: Floats, p: Indices) -> Mask:
+def _tan_pole(lo: Floats, hi: Floats, p: Floats) -> Mask:
     return np.floor(lo / math.pi + 0.5) + 1 != np.ceil(hi / math.pi + 0.5)
 
 

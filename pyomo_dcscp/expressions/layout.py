@@ -83,8 +83,8 @@ class Layout:
 
     def _add_stage(self, forms: slice, groups: list[Group]) -> None:
         span = slice(*np.searchsorted(self.atoms.form, (forms.start, forms.stop)))
-        form, i, j, coefficient = (column[span] for column in self.atoms)
-        self.stages.append(Stage(forms, Terms(form - forms.start, i, j, coefficient), groups))
+        form, i, j, coefficient = self.atoms
+        self.stages.append(Stage(forms, Terms(form[span] - forms.start, i[span], j[span], coefficient[span]), groups))
 
     def offsets(self, group: Group) -> Indices:
         """Where each node's arguments begin among those of its group."""

@@ -21,7 +21,7 @@ NO_VALUES = np.zeros(0)
 
 def add_up(index: Indices, values: Floats | Mask, size: int) -> Floats:
     """result[k] = the sum of the values whose index is k."""
-    return np.bincount(index, values, size) if len(index) else np.zeros(size)
+    return np.asarray(np.bincount(index, values, size), dtype=float)
 
 
 def largest(index: Indices, values: Floats, size: int) -> Floats:

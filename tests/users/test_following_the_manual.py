@@ -49,6 +49,13 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_files_that_are_named_exist(page):
+    names = re.findall(r"`([\w/]+/\w*(?:\.py)?)`", page.read_text(encoding="utf-8"))
+    files = [name for name in names if name.endswith(("/", ".py"))]
+    assert [name for name in files if not ((ROOT / name).exists() or (ROOT / "pyomo_dcscp" / name).exists())] == []
+
+
 def test_the_options_page_follows_the_declarations():
     rows = [f"| `{name}` | `{option.default!r}` | {option.meaning} |" for name, option in OPTIONS.items()]
     assert "\n".join(["|---|---|---|", *rows, "", ""]) in (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
