@@ -50,7 +50,8 @@ def descend(run: Run, point: Point, strategy: Strategy) -> Descent:
     for _ in range(stop.steps):
         run.check_limits()
         penalty = np.where(soft, mu * units, np.inf)
-        if (step := _recovering_step(run, point, penalty, strategy)) is None:
+        base = _extrapolated(point, previous, penalty, strategy.momentum)
+        if (step := _recovering_step(run, base, penalty, strategy)) is None:
             break
         gain = point.merit(penalty) - step.point.merit(penalty)
         size = max(abs(step.point.objective), tuning.SIZE_FLOOR * step.point.row_sizes[0])
@@ -93,6 +94,17 @@ def _stopping_rule(run: Run, strategy: Strategy) -> StoppingRule:
     # Along curved equalities a large penalty allows only short steps, so being near them is enough.
     creeps = strategy.penalty >= tuning.GIVEN.penalty and prepared.has_no_interior.any()
     return StoppingRule(steps, tuning.PROGRESS, tuning.DEPTH, np.inf if creeps else tuning.STRIDE)
+
+
+def _extrapolated(point: Point, previous: Point, penalty: BySide, momentum: float) -> Point:
+    """Any tangent of v gives a valid model, so take it further along the last step if the merit is lower there."""
+    prepared = point.prepared
+    if previous is point or not momentum:
+        return point
+    ahead = Point(prepared, np.clip(point.x + momentum * (point.x - previous.x), prepared.lower, prepared.upper))
+    if not ahead.is_defined or ahead.merit(penalty) > point.merit(penalty):
+        return point
+    return ahead if (ahead.excess <= NOISE * prepared.scale.sides)[np.isinf(penalty)].all() else point
 
 
 def _recovering_step(run: Run, point: Point, penalty: BySide, strategy: Strategy) -> Step | None:
