@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
 from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.strategy import Strategy
+from pyomo_dcscp.problem.sides import either_side, per_side
 from pyomo_dcscp.stages.convex_steps import descend
 from pyomo_dcscp.stages.newton_steps import cross_kinks, local_solve, rescue
 from pyomo_dcscp.stages.run import Run
-from pyomo_dcscp.starts.first import defined_point
+from pyomo_dcscp.starts.first import defined_point, nudged
 from pyomo_dcscp.verdicts.stationarity import Stationary
+
+FLAT = 1e-9  # a slope below this share of its row's size gives a tangent no direction
 
 
 def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
@@ -19,6 +25,14 @@ def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
     run.consider(point)
     strategy = replace(strategy, penalty=run.settings.penalty or strategy.penalty)
     point, multipliers, has_converged = descend(run, point, strategy)
+    if (
+        has_converged
+        and _may_be_a_saddle(point)
+        and (near := Point(prepared, nudged(prepared, point.x, run.rng))).is_defined
+    ):
+        # Close by, the tangents have a slope. The penalty must now keep the rows met.
+        firm = replace(strategy, penalty=max(strategy.penalty, tuning.GIVEN.penalty))
+        point, multipliers, has_converged = descend(run, near, firm)
 
     if not run.settings.polish:
         return run.confirm(point, multipliers)
@@ -38,3 +52,17 @@ def from_best(run: Run) -> Stationary | None:
     return (local_solve(run, run.best, tuning.CLOSEST) if run.settings.polish else None) or run.confirm(
         run.best, NO_VALUES
     )
+
+
+def _may_be_a_saddle(point: Point) -> bool:
+    """Whether the objective or an active row is nonconvex, and has no slope in one of its variables."""
+    prepared, gradients = point.prepared, point.prepared.problem.tape.gradients
+    is_active = point.excess >= -tuning.KINK * per_side(point.row_sizes)
+    is_active[0] = True
+    rows = either_side(is_active & prepared.imposed & ~prepared.split.is_convex)
+    is_flat = (
+        np.abs(point.here.jacobian) * point.step_units[gradients.columns] <= FLAT * point.row_sizes[gradients.rows]
+    )
+    # The polish leaves a bound by itself, but none follows linear steps.
+    counts = ((prepared.lower < point.x) & (point.x < prepared.upper)) | prepared.subproblem_is_lp
+    return bool((is_flat & rows[gradients.rows] & counts[gradients.columns]).any())
