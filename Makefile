@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENVS ?= .venvs
 JOBS ?= 2
 
-.PHONY: demo tables test lint bench test-official-ipopt check-install clean
+.PHONY: demo tables test lint bench test-frameworks test-official-ipopt check-install clean
 
 demo: $(VENVS)/demo/ready
 	$(VENVS)/demo/bin/python -m benchmarks.demo
@@ -22,6 +22,10 @@ lint: $(VENVS)/dev/ready
 bench: $(VENVS)/bench/ready
 	$(VENVS)/bench/bin/python -m benchmarks.speed $(ARGS)
 
+test-frameworks: $(VENVS)/frameworks/ready
+	$(VENVS)/frameworks/bin/python -m pytest tests/frameworks/test_frameworks.py
+	$(VENVS)/frameworks/bin/python tests/frameworks/idaes_suite.py
+
 # Needs a system Ipopt: see docs/install.md.
 test-official-ipopt: $(VENVS)/official/swapped
 	$(VENVS)/official/bin/python -m pytest -n $(JOBS) $(ARGS)
@@ -34,6 +38,7 @@ clean:
 
 $(VENVS)/dev/ready: EXTRAS = [dev]
 $(VENVS)/bench/ready: EXTRAS = [bench]
+$(VENVS)/frameworks/ready: EXTRAS = [frameworks]
 $(VENVS)/official/ready: EXTRAS = [test]
 
 $(VENVS)/%/ready: setup.cfg

@@ -18,7 +18,7 @@ from pyomo_dcscp.stages import budget
 from pyomo_dcscp.stages.as_written import solve_as_written
 from pyomo_dcscp.stages.attempt import attempt, from_best
 from pyomo_dcscp.stages.linear_steps import solve_by_linear_steps
-from pyomo_dcscp.stages.newton_steps import local_solve
+from pyomo_dcscp.stages.newton_steps import local_solve, warm_solve
 from pyomo_dcscp.stages.quasi_newton import descend_within_bounds
 from pyomo_dcscp.stages.run import Run
 from pyomo_dcscp.starts.first import central_start, defined_point
@@ -29,7 +29,10 @@ Tries = Iterator[Stationary | None]  # each is made only when the one before has
 
 
 def run_auto(run: Run, start: Point) -> Stationary:
-    """A run that finds no local minimum ends by raising Ended."""
+    """A run that finds no local minimum ends by raising Ended.
+
+    `run.best` is the best feasible point so far, and `run.closest` the least infeasible.
+    """
     prepared, feasible_start = run.prepared, run.best
 
     # 2. Confirm the start. With no objective, that and Newton's method from it are the whole route.
@@ -49,7 +52,7 @@ def run_auto(run: Run, start: Point) -> Stationary:
         elif run.best is not None:
             found = from_best(run)
         if found:
-            # 5. Refine, and 6. leave saddles.
+            # 5. Refine, and 6. leave saddles: they alternate, in minimum.py.
             return local_minimum(run, found)
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break
@@ -57,34 +60,38 @@ def run_auto(run: Run, start: Point) -> Stationary:
 
 
 def _routes(run: Run, start: Point) -> Tries:
-    """The route that suits the model, and then the fallbacks."""
+    """The route that suits the model, and then the fallbacks of stage 4. tuning.py has the settings in capitals."""
     prepared, strategy = run.prepared, _first_strategy(run)
-    guess = central_start(prepared, run.rng, tuning.SPREAD)
-    centre = defined_point(prepared, guess, run.rng, run.clock)
-    inside = None if run.settings.steers_convex_steps else centre  # None: the route is not ours to choose
-    obstacle = budget.obstacle_to_newton(prepared) if inside else ""
+    x = central_start(prepared, run.rng, tuning.SPREAD)
+    centre = defined_point(prepared, x, run.rng, run.clock)  # the start, with missing values near mid-range
+    may_choose = not run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
+    why_not_newton = budget.obstacle_to_newton(prepared) if centre and may_choose else ""
 
-    if inside and obstacle and len(prepared.problem.forms) == 1:
-        run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
-        yield descend_within_bounds(run, inside)
-    elif inside and obstacle:
-        run.remark(f"route: linear steps, since {obstacle}")
-        yield solve_by_linear_steps(run, start, inside)
-    elif inside and not budget.convex_steps(prepared, strategy):
+    if may_choose and start.is_defined and (prepared.original.start_duals.any() or prepared.original.start_costs.any()):
+        run.remark("route: Newton's method, since there are multipliers to start from")
+        yield warm_solve(run, start)
+
+    if centre and why_not_newton and len(prepared.problem.forms) == 1:
+        run.remark(f"route: quasi-Newton steps, since there are only bounds and {why_not_newton}")
+        yield descend_within_bounds(run, centre)
+    elif centre and why_not_newton:
+        run.remark(f"route: linear steps, since {why_not_newton}")
+        yield solve_by_linear_steps(run, start, centre)
+    elif centre and may_choose and budget.affordable_steps(prepared, strategy) == 0:
         run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
-        yield local_solve(run, start if start.is_defined else inside, tuning.PLAIN)
+        yield local_solve(run, start if start.is_defined else centre, tuning.PLAIN)
         if run.best is None and run.closest is not None and run.closest.violation <= tuning.DEPTH:
-            yield local_solve(run, run.closest, tuning.CLOSEST)
+            yield local_solve(run, run.closest, tuning.CLOSEST)  # it stalled when nearly feasible
 
-    if inside and not budget.convex_steps(prepared, strategy):
+    if centre and may_choose and budget.affordable_steps(prepared, strategy) == 0:
         run.remark("route: Newton's method from a start inside the bounds, with regularisation")
     else:
         run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
-    yield attempt(run, guess if centre is None else centre.x, strategy)
+    yield attempt(run, x if centre is None else centre.x, strategy)
 
-    if inside and not obstacle and budget.suits_linear_steps(prepared):
+    if centre and may_choose and not why_not_newton and budget.suits_linear_steps(prepared):
         run.remark("route: linear steps, since Newton's method failed")
-        yield solve_by_linear_steps(run, start, inside)
+        yield solve_by_linear_steps(run, start, centre)
     run.remark("route: other starts and settings, since the first failed")
     for x, other in retries(prepared, run.rng):
         yield attempt(run, x, other)
@@ -93,7 +100,7 @@ def _routes(run: Run, start: Point) -> Tries:
 
 
 def _first_strategy(run: Run) -> Strategy:
-    """A start is a wish to stay near it."""
+    """If the user gave a start, a larger penalty and a smaller barrier keep the steps near it."""
     if np.isfinite(run.prepared.original.start).any():
         return replace(tuning.GIVEN, stay_feasible=run.best is not None)
     return tuning.FIRST

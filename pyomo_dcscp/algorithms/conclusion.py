@@ -41,6 +41,7 @@ def _without_an_optimum(run: Run, ending: Ended) -> tuple[Outcome, Point | None]
         outcome.status = Status.STALLED
     if point is None and witness is not None and witness.is_defined:
         outcome.worst_rows = _worst_rows(witness, ending.status is Status.PROVEN_INFEASIBLE)
+        outcome.nearest, outcome.nearest_violation = witness.values, witness.infeasibility
     elif point is None and witness is not None:
         outcome.undefined = run.prepared.original.tape.at(witness.values).first_undefined()
     return outcome, point

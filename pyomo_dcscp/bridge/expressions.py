@@ -7,8 +7,11 @@ from typing import Any
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.kernel.variable import IVariable
 
-from pyomo_dcscp.bridge.pyomo_internals import apply_operation
+from pyomo_dcscp.bridge.external import PyomoExternal
+from pyomo_dcscp.bridge.pyomo_internals import apply_operation, external_function, lacks_gradient
+from pyomo_dcscp.bridge.switches import Choices, Key, Switch, comparisons_in
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form
@@ -16,7 +19,7 @@ from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.trampoline import Task, complete
 
 Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
-NUMBERS = float, int
+NUMBERS, VARIABLES = (float, int), (VarData, IVariable)
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
 DEEP, MANY = 16, 8
@@ -35,7 +38,9 @@ class Unreadable(Exception):
 class ExpressionReader:
     """Numbers the free variables as it meets them. An expression that is used many times is read at most twice."""
 
-    def __init__(self, continuous_only: bool = True) -> None:
+    def __init__(self, continuous_only: bool = True, choices: Choices | None = None) -> None:
+        self.switches: dict[Key, Switch] = {}
+        self._choices, self._externals = choices, dict[tuple, PyomoExternal]()
         self.graph, self._continuous_only = Graph(), continuous_only
         self.variables: list[Any] = []
         self.numbers: dict[int, int] = {}
@@ -124,7 +129,7 @@ class ExpressionReader:
         return form
 
     def _add_leaf(self, form: Form, weight: float, leaf: Any) -> None:
-        if isinstance(leaf, VarData) and not leaf.fixed:
+        if isinstance(leaf, VARIABLES) and not leaf.fixed:
             if self._continuous_only and not leaf.is_continuous():
                 raise Unreadable(
                     f"has the discrete variable '{leaf.name}', and dcscp solves continuous models only. "
@@ -174,12 +179,48 @@ class ExpressionReader:
         elif _is_fixed(node):
             self._add_leaf(form, weight, _fixed_value(node))
         elif isinstance(node, kinds.Expr_ifExpression):
-            raise Unreadable("has an Expr_if on a free variable. Write it with maximum, minimum or abs.")
+            k = 1 if (yield self._decide(node)) else 2
+            yield from self._add_each(form, weight, node, (args[k],), k)
+        elif isinstance(node, kinds.ExternalFunctionExpression):
+            form.add((yield self._external(node)), weight)
         else:
             raise Unreadable(
                 f"uses '{node.getname()}', which is not algebraic, so it cannot be split. "
                 "Write it as a Pyomo expression, or fix its arguments."
             )
+
+    def _decide(self, node: Any) -> Task[bool]:
+        """Whether an Expr_if takes its first branch. The variables of both get numbers, so that all get values."""
+        if self._choices is None or (comparisons := comparisons_in(node.args[0])) is None:
+            raise Unreadable(
+                "has an Expr_if that cannot be read here. Its condition must be a comparison, outside a tag."
+            )
+        for var in identify_variables(node, include_fixed=False):
+            if id(var) not in self.numbers:
+                self._add_leaf(Form(), 1.0, var)
+        for comparison in comparisons:
+            if comparison.key not in self.switches:
+                left = yield self._form(comparison.left, node, -2 - 2 * comparison.key[1])
+                right = yield self._form(comparison.right, node, -1 - 2 * comparison.key[1])
+                difference = left.plus(right, -1.0)
+                self.switches[comparison.key] = Switch(comparison, self._choices.decide(comparison), difference)
+            if not self.switches[comparison.key].holds:
+                return False
+        return True
+
+    def _external(self, node: Any) -> Task[Form]:
+        function, constants, forms = external_function(node), [], []
+        if lacks_gradient(function):
+            raise Unreadable(
+                f"uses '{function.name}', which has no gradient. Give it one, as in "
+                "ExternalFunction(function, gradient), where gradient(args, fixed) returns a list."
+            )
+        for k, arg in enumerate(node.args):
+            constants.append(_fixed_value(arg) if _is_fixed(arg) else None)
+            if constants[-1] is None:
+                forms.append((yield self._form(arg, node, k)))
+        external = self._externals.setdefault((id(function), *constants), PyomoExternal(function, constants))
+        return self.graph.external(external, forms)
 
     def _function(self, node: Any, args: list[Form]) -> Form:
         graph = self.graph

@@ -7,11 +7,12 @@ units in the last place.
 from dataclasses import replace
 
 import numpy as np
-from pyomo.core import Constraint
 
+from pyomo_dcscp.bridge.components import is_constraint
 from pyomo_dcscp.bridge.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading
-from pyomo_dcscp.linalg.arrays import ByVariable, add_up
+from pyomo_dcscp.linalg.arrays import BySide, ByVariable, add_up
+from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
@@ -20,9 +21,10 @@ DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to
 MOVES = np.finfo(float).eps * 2.0 ** np.repeat(np.arange(0, 20, 2), 6)  # relative, and each in a random direction
 
 
-def checked_by_pyomo(reading: Reading, outcome: Outcome, tolerance: float) -> Outcome:
+def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings) -> Outcome:
     if outcome.x is None:
         return outcome
+    tolerance = settings.feasibility_tolerance * np.minimum(1.0, settings.largest_unit / reading.problem.bound_sizes)
     problem, rng = reading.problem, np.random.default_rng(0)
     rows = _doubtful_rows(reading, outcome.x, tolerance)
     if not (broken := _broken(reading, outcome.x, rows, tolerance)):
@@ -45,10 +47,12 @@ def checked_by_pyomo(reading: Reading, outcome: Outcome, tolerance: float) -> Ou
             f"Rounding alone breaks '{reading.row_name(row)}' by {depth:.3g}, as its terms are large and cancel. "
             "Raise feasibility_tolerance above that, or divide the row by the size of its terms."
         )
-    return Outcome(Status.STALLED, detail, records=outcome.records, start=outcome.start, runs=outcome.runs)
+    return Outcome(
+        Status.STALLED, detail, records=outcome.records, start=outcome.start, runs=outcome.runs, nearest=outcome.x
+    )
 
 
-def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: float) -> list[int]:
+def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: BySide) -> list[int]:
     problem, layout = reading.problem, reading.problem.tape.layout
     count = len(problem.forms)
     if len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW:
@@ -60,12 +64,13 @@ def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: float) -> list[in
     return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
 
 
-def _broken(reading: Reading, x: ByVariable, rows: list[int], tolerance: float) -> dict[int, float]:
+def _broken(reading: Reading, x: ByVariable, rows: list[int], tolerance: BySide) -> dict[int, float]:
     """The violations beyond the tolerance, by row; NaN where it is undefined."""
     problem, evaluator = reading.problem, Evaluator(dict(zip(map(id, reading.variables), x.tolist())))
     values = np.zeros(len(problem.forms))
-    rows = [row for row in rows if reading.rows[row] is not None and (not row or reading.rows[row].ctype is Constraint)]
+    rows = [row for row in rows if reading.rows[row] is not None and (not row or is_constraint(reading.rows[row]))]
     for row in rows:
         values[row] = evaluator.value(reading.rows[row].to_bounded_expression()[1] if row else reading.rows[0].expr)
     depth = in_pairs(problem.excess(values) / problem.bound_sizes).max(axis=1)
-    return {row: float(depth[row]) for row in rows if not depth[row] <= tolerance}
+    holds = both_sides(problem.excess(values) <= tolerance * problem.bound_sizes)
+    return {row: float(depth[row]) for row in rows if not holds[row]}

@@ -1,4 +1,4 @@
-"""Every use of Pyomo's private attributes, but for the hooks that plugin/loader.py inherits.
+"""Every use of Pyomo's private attributes.
 
 tests/bridge/test_upstream_internals.py fails plainly when one of them changes.
 """
@@ -29,3 +29,32 @@ def canonical_sides(condition: Any) -> list[tuple[Any, ...]]:
 def attach_symbols(results: Any, solution: Any, symbols: Any) -> None:
     """So that model.solutions.load_from finds the components by these symbols."""
     results._smap, solution._cuid = symbols, False
+
+
+def name_symbols(results: Any) -> None:
+    """Key each solution by the components' names, which is how load_from finds them when it has no symbols."""
+    if (symbols := vars(results).get("_smap")) is None:
+        return
+    named = type(symbols)()
+    for solution in results.solution:
+        for table in (solution.variable, solution.constraint, solution.objective):
+            entries = [(symbols.bySymbol[symbol], table.pop(symbol)) for symbol in list(table)]
+            for component, entry in entries:
+                named.addSymbol(component, component.name)
+                table[component.name] = entry
+    results._smap = named
+
+
+def without_symbols(state: dict[str, Any]) -> dict[str, Any]:
+    """The pickled state of a results object, less what refers to the model."""
+    return state | {"_smap": None, "_smap_id": None}
+
+
+def external_function(node: Any) -> Any:
+    """The ExternalFunction that an expression calls."""
+    return node._fcn
+
+
+def lacks_gradient(function: Any) -> bool:
+    """One from an AMPL library always has it."""
+    return getattr(function, "_fgh", True) is None and function._grad is None

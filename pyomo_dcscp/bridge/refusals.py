@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 
 from pyomo_dcscp.errors import ModelError
 
@@ -11,6 +12,7 @@ UNDERSTOOD = {
     *("Block", "Constraint", "Objective", "Complementarity", "Var", "BooleanVar", "Param", "Expression", "Suffix"),
     *("Set", "SetOf", "RangeSet", "ContinuousSet", "ExternalFunction", "Port", "BuildAction", "BuildCheck"),
 }
+IN_KERNEL = {"IBlock", "IConstraint", "IObjective", "IVariable", "IParameter", "IExpression", "ISuffix"}
 
 _GDP = "Solve the model with SolverFactory('gdpopt') and nlp_solver='dcscp'"
 _DAE = "Discretize the model first, with TransformationFactory('dae.collocation') or 'dae.finite_difference'"
@@ -26,8 +28,16 @@ WAYS_OUT = {
 
 
 def refuse_unsupported(model: Any) -> None:
+    if isinstance(model, IBlock):
+        for component in model.components():
+            if component.ctype.__name__ not in IN_KERNEL or type(component).__name__ == "svec_psdcone":
+                kind = type(component).__name__
+                raise ModelError(
+                    f"dcscp cannot solve the {kind} '{component.name}'. Write it as algebraic constraints."
+                )
+        return
     if not isinstance(model, BlockData):
-        raise ModelError(f"dcscp takes a ConcreteModel or a Block of pyomo.environ, not {type(model).__name__}.")
+        raise ModelError(f"dcscp takes a ConcreteModel, a Block or a kernel block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise ModelError(f"The model '{model.name}' is abstract. Solve what its create_instance() returns.")
     for block in model.block_data_objects(active=True):

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, Constraint, ConstraintList, Objective, Var, minimize
 
+from pyomo_dcscp.bridge.components import is_kernel
 from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.bridge.writer import write_forms, write_rows
 from pyomo_dcscp.convex.inner_model import inner_model
@@ -47,6 +48,15 @@ class Submodel:
 
     def __init__(self, model: Any, reading: Reading, prepared: Prepared) -> None:
         twins: dict[int, Any] = {}
+        if is_kernel(model):
+            raise ModelError(
+                "convexify and a solver object as 'subsolver' need a model of pyomo.environ, not of kernel."
+            )
+        if reading.switches:
+            raise ModelError(
+                f"The Expr_if on {reading.switches[0].relation} has no one convex model, which convexify and a solver "
+                "object as 'subsolver' need. Write it with maximum, minimum or abs."
+            )
         self._root = model.model().clone(twins)  # a block's variables may lie outside it
         self.clone, self._prepared = twins[id(model)], prepared
         if strays := [var for var in reading.variables if twins.get(id(var), var) is var]:

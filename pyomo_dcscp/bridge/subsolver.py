@@ -1,6 +1,8 @@
 """Any Pyomo solver as an engine."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,8 @@ class PyomoEngine:
         submodel, n = self._submodel, len(subproblem.origin)
         submodel.update(subproblem, np.ones(len(subproblem.row_lower)))
         submodel.bound(subproblem.point(subproblem.lower), subproblem.point(subproblem.upper))
-        verdict = self._solve_clone(max(clock.remaining, 0.0))
+        with _settings_kept(self._solver):
+            verdict = self._solve_clone(max(clock.remaining, 0.0))
         if verdict is not EngineStatus.SOLVED:
             return Solution(verdict)
         step = np.array([var.value for var in submodel.variables + submodel.slacks], dtype=float)
@@ -69,6 +72,19 @@ class PyomoEngine:
         if verdict is EngineStatus.SOLVED:
             results.solution_loader.load_vars()
         return verdict
+
+
+@contextmanager
+def _settings_kept(solver: Any) -> Iterator[None]:
+    """Pyomo's wrappers let the keywords of one call outlive it."""
+    config = getattr(solver, "config", None)
+    names = "time_limit", "load_solutions", "tee", "raise_exception_on_nonoptimal_result"
+    before = {name: getattr(config, name) for name in names if hasattr(config, name)}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(config, name, value)
 
 
 def _is_newer(solver: Any) -> bool:

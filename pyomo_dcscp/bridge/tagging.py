@@ -6,6 +6,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.expr.numeric_expr import NegationExpression, ProductExpression, SumExpression
 
+from pyomo_dcscp.bridge.components import Named, is_kernel
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable, is_variable
 from pyomo_dcscp.bridge.relations import read_relation
 from pyomo_dcscp.bridge.variables import box_of
@@ -63,7 +64,7 @@ def _find(components: list[Any]) -> tuple[Sides, set[int]]:
     sides, outdated = {}, set()
     owner, tables, made = None, [], None
     for row, component in enumerate(components):
-        if component is None:
+        if component is None or isinstance(component, Named) or is_kernel(component):
             continue
         if component.parent_component() is not owner:
             owner = component.parent_component()

@@ -5,8 +5,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pyomo.core import Suffix
+from pyomo.core import Reals
 
+from pyomo_dcscp.bridge.components import OwnedSuffix, is_kernel
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import written_bounds
 from pyomo_dcscp.bridge.relations import bound
@@ -16,11 +17,13 @@ from pyomo_dcscp.linalg.arrays import Floats
 
 def box_of(reader: ExpressionReader) -> tuple[Floats, Floats]:
     lower, upper, domains = [], [], {}
+    in_kernel = any(map(is_kernel, reader.variables[:1]))
     for var in reader.variables:
-        if id(var.domain) not in domains:
-            lo, hi = var.domain.bounds()
-            domains[id(var.domain)] = -math.inf if lo is None else lo, math.inf if hi is None else hi
-        lo, hi = domains[id(var.domain)]
+        domain = Reals if in_kernel else var.domain  # a kernel variable's domain is in its bounds
+        if id(domain) not in domains:
+            lo, hi = domain.bounds()
+            domains[id(domain)] = -math.inf if lo is None else lo, math.inf if hi is None else hi
+        lo, hi = domains[id(domain)]
         below, above = written_bounds(var)
         try:
             lower.append(max(lo, bound(reader, below, lo)))
@@ -36,15 +39,20 @@ def start_of(reader: ExpressionReader) -> Floats:
     return np.where(np.isfinite(start), start, math.nan)
 
 
-def hints_of(model: Any, *groups: list[Any]) -> list[Floats]:
-    """For each list of components, the sizes that `scaling_factor` Suffixes give them, or 0. An outer block's wins."""
-    factors: dict[int, Any] = {}
-    for suffix in reversed(list(model.component_objects(Suffix, active=True))):
-        if suffix.local_name == "scaling_factor":
-            factors.update((id(component), factor) for component, factor in suffix.items())
+def hints_of(suffixes: list[OwnedSuffix], components: list[Any]) -> Floats:
+    """The sizes that `scaling_factor` Suffixes give the components, or 0."""
+    factors = np.abs(suffix_numbers([own for own in suffixes if own.name == "scaling_factor"], components))
+    return np.divide(1.0, factors, out=np.zeros(len(factors)), where=factors > 0)
 
-    def size(component: Any) -> float:
-        factor = factors.get(id(component))
-        return 1 / abs(float(factor)) if isinstance(factor, Real) and 0 < abs(float(factor)) < math.inf else 0.0
 
-    return [np.array([size(component) for component in group] if factors else []) for group in groups]
+def exported(suffixes: list[OwnedSuffix], name: str, components: list[Any]) -> Floats:
+    return suffix_numbers([own for own in suffixes if own.name == name and own.suffix.export_enabled()], components)
+
+
+def suffix_numbers(suffixes: list[OwnedSuffix], components: list[Any]) -> Floats:
+    """Each component's finite number, or 0. An outer block's wins."""
+    known = {id(component): value for own in reversed(suffixes) for component, value in own.suffix.items()}
+    if not known:
+        return np.zeros(len(components))
+    values = (known.get(id(component)) for component in components)
+    return np.nan_to_num([float(v) if isinstance(v, Real) else 0.0 for v in values], posinf=0.0, neginf=0.0)

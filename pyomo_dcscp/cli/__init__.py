@@ -3,12 +3,14 @@
 import contextlib
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 
 from pyomo_dcscp.cli import compare, explain, solve
 from pyomo_dcscp.cli.arguments import make_parser
-from pyomo_dcscp.cli.exits import BAD_INPUT, DONE, INTERRUPTED, NO_ANSWER, tell
+from pyomo_dcscp.cli.exits import BAD_INPUT, DONE, INTERRUPTED, NO_ANSWER, TERMINATED, tell
 
 COMMANDS = {"solve": solve.solve, "explain": explain.explain, "compare": compare.compare}
 
@@ -19,13 +21,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name outside the code page must not lose the result
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # model files and solver logs print too
+        with _terminating_cleanly(), contextlib.redirect_stdout(sys.stderr):  # model files and solver logs print too
             output, code = COMMANDS[args.command](args)
         print(output, flush=True)
         return code
     except KeyboardInterrupt:
         tell("pyomo-dcscp: interrupted")
         return INTERRUPTED
+    except Terminated:
+        return TERMINATED
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
@@ -35,3 +39,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
         expected = isinstance(error, ValueError | OSError | ImportError)
         tell(f"pyomo-dcscp: {error}" if expected else f"pyomo-dcscp: {error!r}. Add --traceback to see where.")
         return BAD_INPUT if expected else NO_ANSWER
+
+
+class Terminated(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def _terminating_cleanly() -> Iterator[None]:
+    """As an exception, SIGTERM lets a comparison stop its solver's process and remove its folder."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -4,6 +4,8 @@ import codecs
 import contextlib
 import io
 import locale
+import os
+import re
 import sys
 import tempfile
 import tokenize
@@ -17,11 +19,13 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
 
+from pyomo_dcscp.cli.long_sums import with_grouped_sums
+
 USUAL_NAMES = ("model", "m", "pyomo_create_model")
 MODULE = "__pyomo_model__"  # not __main__, so that the file's main block stays idle
-# The compiler recurses once for each term of a sum, and generated files have sums of thousands. Much more could
-# overflow the stack.
-COMPILER_DEPTH = 10_000
+# The pyomo command lets these choose the data. To pass over one would be to solve another model.
+DATA_HOOKS = ("pyomo_create_modeldata", "pyomo_create_dataportal")
+QUOTED = re.compile(r"""\'[^\']*\'|"[^"]*\"""")
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,17 +46,40 @@ def load_model(path: Path, data: Sequence[Path] = (), name: str | None = None) -
         raise ModelFileError(f"{path}: only Python files that build a Pyomo model can be read.")
     source = read_text(path)
     log = io.StringIO()  # Pyomo logs each error before raising it, and once is enough
+    home = os.getcwd()
     with _as_script(path) as namespace, LoggingIntercept(log, "pyomo"):
-        try:
+        with _located(path, source):
             exec(_compile(source, path), namespace)
+            _call_hook(namespace, "pyomo_preprocess")
             model = _pick(path, namespace, name, bool(data))
-        except ModelFileError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise ModelFileError(_locate(error, path, source)) from error
-        model = _instantiate(path, model, data)
+        if hooks := [hook for hook in DATA_HOOKS if hook in namespace and not model.is_constructed()]:
+            raise ModelFileError(
+                f"{path}: {hooks[0]} is not supported. Have a function return the instance, for --model."
+            )
+        there = os.getcwd()
+        os.chdir(home)  # the data files are named from here
+        instance = _instantiate(path, model, data)
+        os.chdir(there)
+        with _located(path, source):
+            _call_hook(namespace, "pyomo_modify_instance", model=model, instance=instance)
     sys.stderr.write(log.getvalue())
-    return model
+    return instance
+
+
+def _call_hook(namespace: dict[str, Any], name: str, **offered: Any) -> None:
+    """As the pyomo command does, with its options all unset."""
+    if name in namespace:
+        namespace[name](options=Bunch(), **offered)
+
+
+@contextlib.contextmanager
+def _located(path: Path, source: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelFileError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise ModelFileError(_locate(error, path, source)) from error
 
 
 def read_text(path: Path) -> str:
@@ -82,14 +109,12 @@ def _without_comment(line: str) -> str:
 
 
 def _compile(source: str, path: Path) -> types.CodeType:
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, COMPILER_DEPTH))
     try:
-        return compile(source, str(path), "exec", dont_inherit=True)
+        with contextlib.suppress(RecursionError):
+            return compile(source, str(path), "exec", dont_inherit=True)
+        return compile(with_grouped_sums(source), str(path), "exec", dont_inherit=True)
     except RecursionError as error:
         raise ModelFileError(f"{path}: an expression is too long for Python. Split it, or use sum([...]).") from error
-    finally:
-        sys.setrecursionlimit(limit)
 
 
 @contextlib.contextmanager
@@ -97,13 +122,14 @@ def _as_script(path: Path) -> Iterator[dict[str, Any]]:
     """A namespace that can import the file's neighbours. They are then forgotten: the next file has its own."""
     folder = path.resolve().parent
     module = types.ModuleType(MODULE)
-    module.__file__ = str(path)
+    module.__file__, home = os.path.abspath(path), os.getcwd()
     known, search_path, arguments = set(sys.modules), sys.path, sys.argv
     sys.modules[MODULE], sys.path, sys.argv = module, [str(folder), *sys.path], [str(path)]
     try:
         yield vars(module)
     finally:
         sys.path, sys.argv = search_path, arguments
+        os.chdir(home)  # or the output files, and the next model, would be sought in the file's folder
         for name in set(sys.modules) - known:
             top = name.partition(".")[0]
             if name == MODULE or top not in known and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
@@ -180,6 +206,13 @@ def _read_data(path: Path) -> str:
     if not "".join(lines).strip():
         raise ModelFileError(f"{path}: it holds no data. Export it again, or name another .dat file.")
     for number, line in enumerate(lines, 1):
+        bare = QUOTED.sub("", line).partition("#")[0]
+        if any(character.isspace() and not character.isascii() for character in bare):
+            raise ModelFileError(
+                f"{path}, line {number}: Pyomo cannot read a no-break space. Replace it by a plain one."
+            )
+        if words := [word.strip(";,") for word in bare.split() if not word.isascii()]:
+            raise ModelFileError(f"{path}, line {number}: Pyomo cannot read {words[0]}. Put it in quotes.")
         if line.encode(encoding, errors="replace").decode(encoding) != line:
             raise ModelFileError(f"{path}, line {number}: Pyomo cannot read this in {encoding}. Set PYTHONUTF8=1.")
     return text

@@ -10,6 +10,7 @@ import pyomo_dcscp as dc
 from pyomo_dcscp.cli.arguments import options_of
 from pyomo_dcscp.cli.exits import DONE, INTERRUPTED, NO_ANSWER, NOT_CONVERGED
 from pyomo_dcscp.cli.paths import check_picture, only_model
+from pyomo_dcscp.plugin.report import report_of
 from pyomo_dcscp.reports.comparison.statement import Statement, evaluate
 from pyomo_dcscp.reports.comparison.tables import printable
 
@@ -33,8 +34,8 @@ def solve(args: argparse.Namespace) -> tuple[str, int]:
     }
     if args.plot:
         dc.plot(results).savefig(args.plot)
-    found = len(results.solution) > 0 and status not in ("infeasible", "unbounded")
-    if found:
+    found = report_of(results).outcome.x is not None
+    if len(results.solution):
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo repeats the status as a warning
         model.solutions.load_from(results)
         statement = Statement(model)

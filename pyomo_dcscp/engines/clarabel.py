@@ -1,5 +1,6 @@
 """Clarabel, for quadratic and second-order-cone subproblems."""
 
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import clarabel
@@ -55,14 +56,36 @@ class Clarabel:
         if accuracy >= ROUGH:
             settings.iterative_refinement_max_iter = 1
         solver = clarabel.DefaultSolver(hessian, cost.tolist(), form.matrix, form.right, form.cones, settings)
-        solver.set_termination_callback(lambda info: clock.is_up or (accuracy >= ROUGH and _is_lingering(info)))
+        raised: list[BaseException] = []
+        poll = _polling(clock, accuracy >= ROUGH, raised)
+        next(poll)
+        solver.set_termination_callback(poll.send)
         answer = solver.solve()
+        if raised:
+            raise raised[0]
         status = _STATUSES.get(str(answer.status), EngineStatus.FAILED)
         if status is EngineStatus.FAILED and accuracy >= ROUGH and answer.r_prim <= NEAR_FEASIBLE and not clock.is_up:
             status = EngineStatus.SOLVED
         if status is not EngineStatus.SOLVED:
             return Solution(status)
         return Solution(status, np.array(answer.x), form.multipliers(np.array(answer.z)))
+
+
+def _polling(clock: Clock, is_rough: bool, raised: list[BaseException]) -> Generator[bool, Any, None]:
+    """Says whether to stop. Clarabel would drop what the program's signal handlers raise in its callback.
+
+    A generator resumes inside its `try`, where a function would begin outside it.
+    """
+    try:
+        info = yield False
+        while True:
+            info = yield clock.is_up or (is_rough and _is_lingering(info))
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        raised.append(error)
+    while True:
+        yield True
 
 
 def _is_lingering(info: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
 import cyipopt
@@ -12,6 +13,7 @@ from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
+OUT_OF_STEPS = -1
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
@@ -87,6 +89,19 @@ def run_ipopt(
     multipliers = np.concatenate([[1.0], info["mult_g"]])
     x = np.clip(x, program.lower, program.upper)
     return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
+
+
+def refused_option(options: dict[str, Any]) -> str | None:
+    """The first whose value Ipopt does not take. Ipopt prints why."""
+    if not options:
+        return None
+    trial = cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=np.ones_like), [0.0], [1.0])
+    for name, value in options.items():
+        try:
+            trial.add_option(name, value)
+        except TypeError:
+            return name
+    return None
 
 
 def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> int:

@@ -1,8 +1,11 @@
 """One BLAS thread during a solve: our matrices are small, and the thread count would change the rounding."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cyipopt  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be found)
+import highspy
 from threadpoolctl import ThreadpoolController
 
 _LIBRARIES = ThreadpoolController().select(user_api="blas")
@@ -11,3 +14,12 @@ _LIBRARIES = ThreadpoolController().select(user_api="blas")
 def one_thread() -> Any:
     """A context manager."""
     return _LIBRARIES.limit(limits=1)
+
+
+@contextmanager
+def own_scheduler() -> Iterator[None]:
+    """HiGHS sizes its threads at its first run, and then refuses any other number. So ours are not left behind."""
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

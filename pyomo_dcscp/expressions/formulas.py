@@ -58,4 +58,5 @@ class Formulas:
         if node.kind == "max" and len(node.args) == 2 and first.plus(node.args[1]).key() == Form().key():
             return f"abs({self.of(first, depth)})"
         args = [self.of(arg, depth) for arg in node.args[:4]] + ["..."] * (len(node.args) > 4)
-        return f"{'sqrt' if node.kind == 'power' else node.kind}({', '.join(args)})"
+        name = self._graph.externals[int(node.parameter)].name if node.kind == "external" else node.kind
+        return f"{'sqrt' if name == 'power' else name}({', '.join(args)})"

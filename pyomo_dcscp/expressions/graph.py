@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form, expand_product
+from pyomo_dcscp.linalg.arrays import Floats
 
 WIDE = 30  # a sum of more variables than this is never multiplied out, nor put through a dense Hessian
 ABSOLUTE = 1.0  # the parameter of max(a, -a)
 
 
 class Node(NamedTuple):
-    kind: str  # 'product', 'max', or a key of ATOMS
+    kind: str  # 'product', 'max', 'external', or a key of ATOMS
     args: tuple[Form, ...]
     parameter: float
     level: int  # 1 if no argument holds another node
@@ -22,13 +23,48 @@ class Node(NamedTuple):
     has_kink: bool  # it, or a node below it, is a max or a square root
 
 
+class External(Protocol):
+    """A smooth function that is known only by its values and derivatives. They are NaN where it is undefined."""
+
+    name: str
+
+    def value(self, a: Floats) -> float: ...
+
+    def gradient(self, a: Floats) -> Floats: ...
+
+    def hessian(self, a: Floats) -> Floats: ...
+
+
+class Absent(NamedTuple):
+    """What a pickle keeps of an external function."""
+
+    name: str
+
+    def value(self, a: Floats) -> float:
+        return math.nan
+
+    def gradient(self, a: Floats) -> Floats:
+        return a * math.nan
+
+    def hessian(self, a: Floats) -> Floats:
+        return np.outer(a, a) * math.nan
+
+
+class Externals(list):
+    """An external node's parameter is a place in this list."""
+
+    def __reduce__(self) -> tuple:
+        return Externals, ([Absent(function.name) for function in self],)
+
+
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.externals: list[External] = Externals()
         self._numbers: dict[tuple, int] = {}
 
     def __getstate__(self) -> dict:
-        return {"nodes": self.nodes, "_numbers": {}}
+        return {"nodes": self.nodes, "externals": self.externals, "_numbers": {}}
 
     def node(self, kind: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
         key = (kind, parameter, *[arg.key() for arg in args])
@@ -50,6 +86,11 @@ class Graph:
             return self.node(kind, (a,), parameter)
         with np.errstate(all="ignore"):
             return Form(float(ATOMS[kind].value(np.float64(a.constant), parameter)))
+
+    def external(self, function: External, args: Sequence[Form]) -> Form:
+        if function not in self.externals:
+            self.externals.append(function)
+        return self.node("external", args, float(self.externals.index(function)))
 
     def power(self, a: Form, p: float) -> Form:
         if p in (0, 1):
@@ -90,6 +131,8 @@ class Graph:
         """The same function of other arguments."""
         if node.kind == "max":
             return self.maximum(args)
+        if node.kind == "external":
+            return self.node(node.kind, args, node.parameter)
         if node.kind == "product":
             return self.multiply(*args)
         return self.power(args[0], 2) if node.kind == "square" else self.apply(node.kind, args[0], node.parameter)

@@ -1,6 +1,7 @@
 """Forms and the nodes below them as flat arrays, ordered so that nodes of one level and kind are adjacent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain, groupby
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.forms import Form
-from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.graph import External, Graph
 from pyomo_dcscp.linalg.arrays import Floats, Indices, starts_of
 
 
@@ -46,7 +47,7 @@ class Layout:
         self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False, rows: Sequence[int] = ()
     ) -> None:
         self.n, self._rows = n, rows or range(len(outputs))
-        total = len(graph.nodes)
+        self.externals, total = graph.externals, len(graph.nodes)
         scopes = [[form] for form in outputs] if separate else [outputs]
         copies = [scope * total + number for scope, forms in enumerate(scopes) for number in graph.reachable(forms)]
         copies.sort(key=lambda copy: (graph.nodes[copy % total].level, graph.nodes[copy % total].kind, copy))
@@ -89,6 +90,20 @@ class Layout:
     def offsets(self, group: Group) -> Indices:
         """Where each node's arguments begin among those of its group."""
         return self.first_arg[group.nodes] - group.args.start
+
+    def calls(self, group: Group) -> Iterator[tuple[External, int, slice]]:
+        """For each node of a group of external ones: its function, its place, and those of its arguments."""
+        for node, which in enumerate(group.parameters.tolist(), group.nodes.start):
+            yield (
+                self.externals[int(which)],
+                node,
+                slice(self.first_arg[node], self.first_arg[node] + self.arg_count[node]),
+            )
+
+    @cached_property
+    def external_calls(self) -> list[tuple[External, int, slice]]:
+        groups = (group for stage in self.stages for group in stage.groups if group.kind == "external")
+        return [call for group in groups for call in self.calls(group)]
 
     def row_above(self, form: int) -> int:
         """The row of one output that depends on the form."""

@@ -91,6 +91,8 @@ class Ranges:
         lo, hi = self.lo[group.args], self.hi[group.args]
         if group.kind == "product":
             return multiplied(lo[::2], hi[::2], lo[1::2], hi[1::2])
+        if group.kind == "external":
+            return np.full(len(group.parameters), -np.inf), np.full(len(group.parameters), np.inf)
         if group.kind == "max":
             offsets = self.layout.offsets(group)
             floor = np.where(group.parameters == ABSOLUTE, 0.0, -np.inf)

@@ -67,19 +67,28 @@ class Hessians:
 
     def __init__(self, layout: Layout, gradients: Gradients) -> None:
         def nodes_of(wanted: bool) -> Indices:
-            groups = [g for s in layout.stages for g in s.groups if g.kind not in ("max", "identity")]
+            groups = [g for s in layout.stages for g in s.groups if g.kind not in ("max", "identity", "external")]
             chosen = [np.arange(g.nodes.start, g.nodes.stop) for g in groups if (g.kind == "product") == wanted]
             return np.concatenate([NO_INDICES, *chosen])
 
         unary, products = nodes_of(False), nodes_of(True)
         start, count = gradients.start, gradients.count
         only, left = layout.first_arg[unary], layout.first_arg[products]
-        sizes = np.concatenate([count[only] * (count[only] + 1) // 2, count[left] * count[left + 1]])
+        right = left + 1
+        if layout.external_calls:  # an entry on a diagonal is like a unary node, and one below it like a product
+            slots, i, j = _external_entries(layout)
+            unary, only = np.append(unary, slots[i == j]), np.append(only, i[i == j])
+            products, left, right = (
+                np.append(products, slots[i > j]),
+                np.append(left, i[i > j]),
+                np.append(right, j[i > j]),
+            )
+        sizes = np.concatenate([count[only] * (count[only] + 1) // 2, count[left] * count[right]])
         _check_size(layout, np.concatenate([only, left]), sizes, 0)
 
         p, q, which = triangles(start[only], count[only])
         first, owner = spans(start[left], count[left])
-        second, partner = spans(start[left + 1][owner], count[left + 1][owner])
+        second, partner = spans(start[right][owner], count[right][owner])
         self.p, self.q = np.concatenate([p, first[partner]]), np.concatenate([q, second])
         self.node = np.concatenate([unary[which], products[owner[partner]]])
         a, b = gradients.variable[self.p], gradients.variable[self.q]
@@ -92,6 +101,14 @@ class Hessians:
         self.pattern = Pattern(rows, np.concatenate([quadratic.j, np.minimum(a, b)]), layout.n)
         self.scope, self.rows = np.divmod(self.pattern.rows, max(layout.n, 1))
         self.columns = self.pattern.columns
+
+
+def _external_entries(layout: Layout) -> tuple[Indices, Indices, Indices]:
+    """For every entry of every external node's Hessian: the place of its weight, and its two arguments."""
+    places = [np.arange(own.start, own.stop) for _, _, own in layout.external_calls]
+    i = np.concatenate([np.repeat(own, len(own)) for own in places])
+    j = np.concatenate([np.tile(own, len(own)) for own in places])
+    return len(layout.numbers) + np.arange(len(i)), i, j
 
 
 def _check_size(layout: Layout, forms: Indices, sizes: Indices, so_far: int) -> int:

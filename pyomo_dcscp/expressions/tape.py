@@ -62,6 +62,8 @@ class Evaluation:
                         nodes[group.nodes] = args[::2] * args[1::2]
                     elif group.kind == "max":
                         nodes[group.nodes] = np.maximum.reduceat(args, layout.offsets(group))
+                    elif group.kind == "external":
+                        nodes[group.nodes] = [function.value(forms[own]) for function, _, own in layout.calls(group)]
                     else:
                         nodes[group.nodes] = ATOMS[group.kind].value(args, group.parameters)
         self._forms, self._nodes = forms, nodes
@@ -120,6 +122,9 @@ class Evaluation:
                         of_form[args] = np.repeat(of_node[nodes], layout.arg_count[nodes]) * slopes[args]
                 if len(terms.form):
                     np.add.at(of_node, terms.i, terms.coefficient * of_form[span][terms.form])
+            if calls := layout.external_calls:  # each entry of their Hessians is a weight of its own, after the nodes'
+                weighted = (of_node[node] * function.hessian(self._forms[own]).ravel() for function, node, own in calls)
+                of_node = np.concatenate([of_node, *weighted])
             products = of_node[plan.node] * entries[plan.p] * entries[plan.q]
             products[plan.doubled] *= 2
             return plan.pattern.collect(np.concatenate([plan.quadratic * of_form[layout.quadratic.form], products]))
@@ -148,6 +153,9 @@ class Evaluation:
                 elif group.kind == "max":
                     below = args < np.repeat(self._nodes[group.nodes], layout.arg_count[group.nodes])
                     own[np.minimum.reduceat(np.arange(len(args)) + below * len(args), layout.offsets(group))] = 1
+                elif group.kind == "external":
+                    for function, _, places in layout.calls(group):
+                        slopes[places] = function.gradient(self._forms[places])
                 else:
                     own[:] = ATOMS[group.kind].derivative(args, group.parameters)
         return slopes

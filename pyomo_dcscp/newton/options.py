@@ -7,23 +7,27 @@ import numpy as np
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, largest
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.prepared.strategy import Polishing
 from pyomo_dcscp.problem.sides import UPPER, in_pairs
 
 LARGEST_SLOPE = 100.0  # as in Ipopt's own scaling
 RESOLUTION = 1e-6  # a row is not scaled finer than this share of its terms, or rounding would keep Ipopt from ending
 
+WARM_PUSHES = {
+    **{f"warm_start_{kind}_{what}": 1e-12 for kind in ("bound", "slack_bound") for what in ("push", "frac")},
+    "warm_start_mult_bound_push": 1e-9,
+    "warm_start_mult_init_max": 1e30,
+}
+
 # The scaled problem alone decides when the steps end, and they begin where the last ones ended.
-REFINING = {
+REFINING = WARM_PUSHES | {
     "tol": 1e-9,
     "s_max": 1e20,
     "acceptable_tol": 1e-7,
     "acceptable_iter": 3,
     **dict.fromkeys(("dual_inf_tol", "compl_inf_tol", "constr_viol_tol"), 1e30),
     **dict.fromkeys(("acceptable_dual_inf_tol", "acceptable_compl_inf_tol", "acceptable_constr_viol_tol"), 1e30),
-    **{f"warm_start_{kind}_{what}": 1e-12 for kind in ("bound", "slack_bound") for what in ("push", "frac")},
-    "warm_start_mult_bound_push": 1e-9,
-    "warm_start_mult_init_max": 1e30,
 }
 
 
@@ -44,7 +48,8 @@ def scaling_factors(point: Point, how: Polishing) -> tuple[ByRow, ByVariable]:
     return np.maximum(np.minimum(LARGEST_SLOPE / slopes, 1 / small), 1e-8 / np.maximum(scale.rows, 1.0)), 1 / units
 
 
-def ipopt_options(point: Point, how: Polishing, feasibility: float, of_variables: ByVariable) -> dict[str, Any]:
+def ipopt_options(point: Point, how: Polishing, settings: Settings, of_variables: ByVariable) -> dict[str, Any]:
+    feasibility = min(settings.feasibility_tolerance, settings.absolute_tolerance)
     options = {
         "tol": 1e-8,
         "constr_viol_tol": feasibility / 10,
@@ -62,7 +67,9 @@ def ipopt_options(point: Point, how: Polishing, feasibility: float, of_variables
         "perturb_always_cd": "yes" if how.regularised else "no",
         "diverging_iterates_tol": _divergence_limit(point, of_variables),
     }
-    return options if how.objective_unit is None else options | REFINING
+    if how.objective_unit is not None:  # of the user's options, only the limit on steps suits a refinement
+        return options | REFINING | {"max_iter": min(how.steps, settings.newton_options.get("max_iter", how.steps))}
+    return options | WARM_PUSHES | settings.newton_options
 
 
 def _divergence_limit(point: Point, of_variables: ByVariable) -> float:

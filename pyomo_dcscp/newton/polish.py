@@ -15,6 +15,7 @@ from pyomo_dcscp.newton.row_program import Nearest, RowProgram
 from pyomo_dcscp.prepared import screening, tuning
 from pyomo_dcscp.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.prepared.strategy import Goal, Polishing
 from pyomo_dcscp.problem.sides import either_side, per_side, upper_side
 from pyomo_dcscp.problem.smooth import Limits
@@ -23,18 +24,25 @@ UNPRESSED = 1e-6  # a force on the screening box below this share of the objecti
 WIDENING = 1e-3  # of the tolerance, by which equalities are widened when they leave no degree of freedom
 
 
+class Warm(NamedTuple):
+    """Multipliers to start from."""
+
+    rows: ByRow
+    bounds: ByVariable | None = None  # positive on a lower bound; by default, what the rows leave
+
+
 class Polished(NamedTuple):
     point: Point
     multipliers: ByRow  # by row
     diverged: bool = False
     converged: bool = False  # by Ipopt's own test
+    ran_out: bool = False  # of steps
     on_the_way: Point | None = None  # the best feasible iterate, if the steps did not converge
 
 
 def polish(
-    point: Point, limits: Limits, how: Polishing, feasibility: float, clock: Clock, warm: ByRow | None = None
+    point: Point, limits: Limits, how: Polishing, settings: Settings, clock: Clock, warm: Warm | None = None
 ) -> Polished | None:
-    """`warm` has multipliers to start from, by row."""
     prepared, problem, free = point.prepared, point.prepared.problem, limits.lower < limits.upper
     if (limits.lower > limits.upper).any() or (limits.row_lower > limits.row_upper).any():
         return None
@@ -52,11 +60,17 @@ def polish(
         box = screening.box_short_of(point, far, limits)
         rows = np.append(0, np.flatnonzero(needed & ~either_side(far)))
         how = replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how
-        answer = _run(point, box, rows, how, feasibility, clock, warm)
+        answer = _run(point, box, rows, how, settings, clock, warm)
         if not (point := Point(prepared, answer.x)).is_defined:
             break
         multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
-        polished = Polished(point, multipliers, answer.code == nlp.DIVERGING, answer.code in nlp.ENDED_NEAR)
+        polished = Polished(
+            point,
+            multipliers,
+            answer.code == nlp.DIVERGING,
+            answer.code in nlp.ENDED_NEAR,
+            answer.code == nlp.OUT_OF_STEPS,
+        )
         if answer.code not in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) and answer.best_feasible is not None:
             polished = polished._replace(on_the_way=Point(prepared, answer.best_feasible))
         if not far.any() or clock.is_up:
@@ -71,7 +85,7 @@ def polish(
 
 
 def _run(
-    point: Point, limits: Limits, rows: Indices, how: Polishing, feasibility: float, clock: Clock, warm: ByRow | None
+    point: Point, limits: Limits, rows: Indices, how: Polishing, settings: Settings, clock: Clock, warm: Warm | None
 ) -> nlp.Answer:
     problem, scale = point.prepared.problem, point.prepared.scale
     tape, outputs = problem.tape, rows
@@ -81,10 +95,10 @@ def _run(
     row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
     freedom = nlp.degrees_of_freedom(limits.lower, limits.upper, row_lower, row_upper)
     of_rows, of_variables = scaling_factors(point, how)
-    options = ipopt_options(point, how, feasibility, of_variables) | (nlp.REDUNDANT if freedom < 0 else {})
+    options = ipopt_options(point, how, settings, of_variables) | (nlp.REDUNDANT if freedom < 0 else {})
     if freedom < 0 or (freedom == 0 and not how.is_square):
         units = np.minimum(point.feasibility_units[upper_side(rows)], 1.0)
-        margin = WIDENING * feasibility * units * (row_lower == row_upper)
+        margin = WIDENING * settings.feasibility_tolerance * units * (row_lower == row_upper)
         row_lower, row_upper = row_lower - margin, row_upper + margin
     program: nlp.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
     if how.goal is Goal.NEAREST_SCALED:
@@ -99,10 +113,13 @@ def _run(
     return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
 
 
-def _all_multipliers(program: nlp.Program, x: ByVariable, point: Point, y: ByRow, rows: Indices) -> nlp.Multipliers:
+def _all_multipliers(program: nlp.Program, x: ByVariable, point: Point, warm: Warm, rows: Indices) -> nlp.Multipliers:
     """Those of the cones and bounds follow from the rows'."""
+    y = warm.rows
     problem, (i, j) = point.prepared.problem, program.jacobian_positions
     gradient = Lagrangian(problem, point.here, y, Limits(x, x, problem.row_lower, problem.row_upper)).gradient
     y = np.append(y[rows], np.maximum(gradient[problem.cones.heads], 0.0) / 2)
     gradient = add_up(j, program.jacobian(x) * y[i], len(x))
+    if warm.bounds is not None:
+        gradient[: len(warm.bounds)] = warm.bounds
     return nlp.Multipliers(y, np.maximum(gradient, 0.0), np.maximum(-gradient, 0.0))

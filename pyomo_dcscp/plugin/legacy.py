@@ -1,6 +1,5 @@
 """The solver that pyomo.environ.SolverFactory('dcscp') returns. Pyomo's stock wrapper lets options outlive a call."""
 
-import sys
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,11 +9,15 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dcscp.plugin import availability
-from pyomo_dcscp.plugin.options import checked, from_text
+from pyomo_dcscp.plugin.options import OPTIONS, checked, from_text
 from pyomo_dcscp.plugin.solver import Dcscp
 
 # Scripts pass these to solvers that work through files or need telling to use the start. They change nothing here.
-WITHOUT_EFFECT = ("warmstart", "keepfiles", "symbolic_solver_labels", "file_determinism", "solver_io", "io_options")
+WITHOUT_EFFECT = (
+    *("warmstart", "keepfiles", "symbolic_solver_labels", "file_determinism", "solver_io", "io_options", "solnfile"),
+    *("executable", "validate", "working_dir", "export_nonlinear_variables", "export_defined_variables"),
+    *("skip_trivial_constraints", "raise_exception_on_nonoptimal_result"),
+)
 KEYWORDS = ("tee", "load_solutions", "logfile", "options", "options_string", "suffixes", "report_timing", "timelimit")
 
 
@@ -26,6 +29,11 @@ class LegacyDcscp:
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         # An error raised here would be logged and turned into an UnknownSolver, so options are checked by `solve`.
         self.options = Bunch()
+        self.config = Dcscp.CONFIG()  # as Pyomo's wrapper has it; what is set here counts for less than `options`
+        self.config.writer_config.set_value(keywords.pop("writer_config", {}))
+        self.set_options(keywords.pop("solver_options", None) or {})
+        for name in ("tee", "load_solutions"):
+            self.config[name] = keywords.pop(name, self.config[name])
         self.options.update({name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT})
         self.set_options(options or {})
 
@@ -46,6 +54,9 @@ class LegacyDcscp:
     def version(self) -> tuple[int, ...]:
         return availability.version()
 
+    def set_executable(self, *_: Any, **__: Any) -> None:
+        """There is none."""
+
     def warm_start_capable(self) -> bool:
         return True
 
@@ -64,8 +75,8 @@ class LegacyDcscp:
         self,
         model: Any,
         *,
-        tee: Any = False,
-        load_solutions: bool = True,
+        tee: Any = None,
+        load_solutions: bool | None = None,
         logfile: Any = None,
         options: Any = None,
         options_string: str = "",
@@ -76,20 +87,25 @@ class LegacyDcscp:
         """Any option may be a keyword too. Those given here last for this call."""
         chosen: dict[str, Any] = {}
         keywords = {name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT and value is not None}
-        for layer in (self.options, options_string, options or {}, keywords.pop("solver_options", {}), keywords):
-            chosen |= checked(_as_dict(layer), others=KEYWORDS + WITHOUT_EFFECT)
+        keywords.pop("writer_config", None)
+        configured = {name: self.config[name] for name in OPTIONS if self.config[name] != OPTIONS[name].default}
+        layers = configured, self.config.solver_options, self.options, options_string, options or {}
+        for layer in (*layers, keywords.pop("solver_options", {})):
+            chosen |= checked(_as_dict(layer), KEYWORDS + WITHOUT_EFFECT, as_keywords=False)
+        chosen |= checked(keywords, KEYWORDS + WITHOUT_EFFECT)
+        load_solutions = self.config.load_solutions if load_solutions is None else load_solutions
         availability.require_engines()
         from pyomo_dcscp.plugin import driver, legacy_results
 
         StaleFlagManager.mark_all_as_stale()
         with ExitStack() as files:
-            streams = TextIO_or_Logger(tee or False)
+            streams = list(self.config.tee) if tee is None else TextIO_or_Logger(tee or False)
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
             report = driver.solve(model, chosen, streams)
         if report_timing:
-            sys.stdout.write(f"{report.seconds:12.2f} seconds required for dcscp\n")
-        return legacy_results.deliver(model, report, load_solutions, suffixes or ())
+            print(f"{report.seconds:12.2f} seconds required for dcscp")
+        return legacy_results.deliver(model, report, bool(load_solutions), suffixes or ())
 
 
 def _as_dict(options: Any) -> dict[str, Any]:

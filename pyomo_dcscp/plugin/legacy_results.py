@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core import Model
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_dcscp.bridge.pyomo_internals import attach_symbols
+from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
+from pyomo_dcscp.bridge.pyomo_internals import attach_symbols, name_symbols, without_symbols
 from pyomo_dcscp.plugin.loader import Loader
 from pyomo_dcscp.plugin.report import ATTRIBUTE, Report
 from pyomo_dcscp.verdicts.outcome import Status
@@ -25,24 +26,34 @@ CONDITIONS = {
 }
 
 
+class Results(SolverResults):
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A pickle has no model in it, so its solution is by name."""
+        name_symbols(self)
+        make, arguments, state, *rest = super().__reduce_ex__(protocol)
+        return make, arguments, without_symbols(state), *rest
+
+
 def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> SolverResults:
     results, loader = _summary(model, report), Loader(model, report)
-    if report.outcome.x is None:
+    if report.point is None:
         return results
-    if load and not hasattr(model, "solutions"):  # a Block
+    if load and not isinstance(model, Model):  # a Block, or a kernel model
         loader.load_solution()
         return results
-    _attach_solution(results, loader, {*suffixes, *dict(active_import_suffix_generator(model))})
+    wanted = {name for block, name, suffix in suffixes_of(model) if block is model and suffix.import_enabled()}
+    _attach_solution(results, loader, {*suffixes, *wanted})
     if load:
         status, results.solver.status = results.solver.status, SolverStatus.ok  # else Pyomo logs a warning
         model.solutions.load_from(results)
         results.solver.status = status
         results.solution.clear()
+        loader.load_import_suffixes(inner_only=True)
     return results
 
 
 def _summary(model: Any, report: Report) -> SolverResults:
-    outcome, reading, results = report.outcome, report.reading, SolverResults()
+    outcome, reading, results = report.outcome, report.reading, Results()
     results.__dict__[ATTRIBUTE] = report
     solver, problem = results.solver, results.problem
     solver.name, solver.time, solver.wallclock_time = "dcscp", report.seconds, report.seconds
@@ -71,6 +82,8 @@ def _attach_solution(results: SolverResults, loader: Loader, suffixes: set[str])
     outcome, objective = loader.report.outcome, loader.report.reading.rows[0]
     solution, symbols = results.solution.add(), SymbolMap()
     solution.status = SolutionStatus.optimal if outcome.status is Status.OPTIMAL else SolutionStatus.feasible
+    if outcome.x is None:
+        solution.status = SolutionStatus.infeasible
     solution.gap, solution.message = None, loader.report.message
 
     def enter(table: dict[str, dict], component: Any, key: str, value: float | None) -> None:
@@ -82,9 +95,11 @@ def _attach_solution(results: SolverResults, loader: Loader, suffixes: set[str])
     variables, constraints = solution.variable, solution.constraint
     for var, value in loader.get_vars().items():
         enter(variables, var, "Value", value)
-    if objective is not None:
+    if objective is not None and outcome.objective is not None:
         enter(solution.objective, objective, "Value", outcome.objective)
     for name in suffixes:
         for component, value in loader.suffix_values(name).items():
             enter(constraints if name == "dual" else variables, component, name[0].upper() + name[1:], value)
     attach_symbols(results, solution, symbols)
+    if any(map(is_kernel, loader.report.reading.variables[:1])):  # for its load_solution
+        solution.symbol_map, solution.default_variable_value = symbols, None

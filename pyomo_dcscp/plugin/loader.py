@@ -6,22 +6,32 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
-from pyomo.core import Constraint
 
+from pyomo_dcscp.bridge.components import is_constraint, lies_in, suffixes_of
 from pyomo_dcscp.plugin.report import Report
 
 
 class Loader(SolutionLoader):
+    """After unpickling it has no model, so it must be told which components are wanted."""
+
     def __init__(self, model: Any, report: Report) -> None:
-        self._pyomo_model, self.report = model, report
+        self._model, self.report = model, report
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_model": None, "report": self.report}
 
     def get_number_of_solutions(self) -> int:
-        return int(self.report.outcome.x is not None)
+        return int(self.report.point is not None)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        if self.report.outcome.x is None:
+        if self.report.point is None:
             raise NoSolutionError()
-        return self._by_variable(self.report.outcome.x, vars_to_load)
+        return self._by_variable(self.report.point, vars_to_load)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        if self._model is None and vars_to_load is None:
+            raise ValueError("These results were pickled, so they have no model. Pass load_vars the variables to load.")
+        super().load_vars(vars_to_load)
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
         if self.report.outcome.reduced_costs is None:
@@ -32,7 +42,10 @@ class Loader(SolutionLoader):
         if self.report.outcome.duals is None:
             raise NoDualsError()
         pairs = zip(self.report.reading.rows[1:], self.report.outcome.duals[1:].tolist())
-        duals = {row: dual for row, dual in pairs if row.ctype is Constraint}
+        duals = {row: dual for row, dual in pairs if is_constraint(row)}
+        if cons_to_load is not None and self.report.reading.is_detached:
+            by_name = {row.name: dual for row, dual in duals.items()}
+            return {row: by_name[row.name] for row in cons_to_load}
         return duals if cons_to_load is None else {row: duals[row] for row in cons_to_load}
 
     def suffix_values(self, name: str) -> Mapping[Any, float]:
@@ -46,10 +59,17 @@ class Loader(SolutionLoader):
         costs = zip(self.get_reduced_costs().items(), bounds.tolist())
         return ComponentMap((var, rc if sign * rc > 0 else 0.0) for (var, rc), end in costs if abs(end) < float("inf"))
 
-    def load_import_suffixes(self) -> None:
-        for name, suffix in self._collect_and_clear_import_suffixes().items():
-            suffix.update(self.suffix_values(name))
+    def load_import_suffixes(self, inner_only: bool = False) -> None:
+        """A Suffix on an inner block gets the values of the components within that block."""
+        known: dict[str, Mapping[Any, float]] = {}
+        for block, name, suffix in suffixes_of(self._model):
+            if suffix.import_enabled() and not (inner_only and block is self._model):
+                values = known[name] = known.get(name) or self.suffix_values(name)
+                suffix.clear()
+                suffix.update(item for item in values.items() if block is self._model or lies_in(item[0], block))
 
     def _by_variable(self, values: Any, wanted: Sequence[Any] | None) -> Mapping[Any, float]:
-        known = ComponentMap(zip(self.report.reading.variables, values.tolist()))
-        return known if wanted is None else ComponentMap((var, known[var]) for var in wanted if var in known)
+        reading, numbers = self.report.reading, values.tolist()
+        if wanted is None:
+            return ComponentMap(zip(reading.variables, numbers))
+        return ComponentMap((var, numbers[k]) for var in wanted if (k := reading.number_of(var)) is not None)

@@ -15,7 +15,8 @@ RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
 
 class Log:
     def __init__(self, streams: Sequence[TextIO]) -> None:
-        self._streams, self._lines, self._started = streams, list[str](), time.perf_counter()
+        self._streams = [stream for stream in streams if stream is not None]  # as sys.stdout is, with no console
+        self._lines, self._started = list[str](), time.perf_counter()
         self._header = ""  # of the table, until its first line
 
     @property

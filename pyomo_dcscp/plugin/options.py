@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.plugin import ipopt_options
 
 ALGORITHMS = ("auto", "scp", "relaxed", "dca")
 SUBSOLVERS = ("auto", "highs", "ipopt", "clarabel")
@@ -101,22 +102,36 @@ OPTIONS = {
     "callback": Option(
         None, _having("__call__", "a function"), "Called with each iteration's record. Returning True stops the solve."
     ),
+    "load_nearest": Option(False, _truth, "If no point is feasible, load the least infeasible one, for debugging."),
     "time_limit": Option(None, _seconds, "Seconds for the whole solve. Also spelt `timelimit`."),
 }
 
 
-def checked(given: Mapping[str, Any], others: Iterable[str] = ()) -> dict[str, Any]:
-    """The options, converted. None stands for the default. `others` are valid names that are dealt with elsewhere."""
+def checked(given: Mapping[str, Any], keywords: Iterable[str] = (), as_keywords: bool = True) -> dict[str, Any]:
+    """Our options and Ipopt's, converted. None stands for the default. `keywords` are the other ones of `solve`."""
     values = {}
     for name, value in given.items():
         name = "time_limit" if name == "timelimit" else name
-        if name not in OPTIONS:
-            raise OptionError(f"dcscp has no option '{name}'. The nearest is '{nearest(name, [*OPTIONS, *others])}'.")
+        if name not in OPTIONS and not ipopt_options.is_ipopts(name):
+            raise OptionError(f"dcscp has no option '{name}'. {_hint(name, list(keywords), as_keywords)}")
         try:
-            values[name] = OPTIONS[name].default if value is None else OPTIONS[name].convert(value)
+            if name in OPTIONS:
+                values[name] = OPTIONS[name].default if value is None else OPTIONS[name].convert(value)
+            else:
+                values[name] = None if value is None else ipopt_options.converted(name, value)
         except ValueError as error:
             raise OptionError(f"The option '{name}' must be {error}, not {value!r}.") from None
     return values
+
+
+def _hint(name: Any, keywords: list[str], as_keywords: bool) -> str:
+    """It names something that would work where it is put."""
+    ours = nearest(name, [*OPTIONS, *keywords])
+    close = difflib.get_close_matches(str(name), [ours, *ipopt_options.NAMES], n=1, cutoff=0.8)
+    best = close[0] if close else ours
+    if best in OPTIONS or best not in keywords or as_keywords:
+        return f"The nearest is '{best}'."
+    return f"Pass {best}=... to solve itself."
 
 
 def from_text(text: str) -> dict[str, str]:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pyomo_dcscp.bridge.components import root_of
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import Formulas
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
 
@@ -27,11 +29,15 @@ class Iteration:
         self.index, self._reading = index, reading
         self.objective, self.violation, self.step, self.penalty, self.subsolver, self._x = record
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_reading": self._reading.detached()}
+
     def value(self, var: Any) -> float | None:
         """A variable that the solve did not move, because it is fixed or unused, has the value that it has now."""
         if (number := self._reading.number_of(var)) is not None:
             return float(self._x[number])
-        if not hasattr(var, "fixed") or all(var.model() is not own.model() for own in self._reading.variables[:1]):
+        own = [] if self._reading.is_detached else self._reading.variables[:1]
+        if not hasattr(var, "fixed") or any(root_of(var) is not root_of(other) for other in own):
             raise ValueError(f"'{var}' is not a variable of the model that was solved. Pass one, such as m.x[1].")
         return var.value
 
@@ -47,6 +53,15 @@ class Report:
     rewriting: Rewriting
     seconds: float
     log: str = ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the model. The message is worked out first, as it may need more of it than names."""
+        return vars(self) | {"message": self.message, "reading": self.reading.detached()}
+
+    @property
+    def point(self) -> ByVariable | None:
+        """What there is to load."""
+        return self.outcome.nearest if self.outcome.x is None else self.outcome.x
 
     @cached_property
     def message(self) -> str:
@@ -66,7 +81,9 @@ class Report:
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.lost_runs:
-            text += f" {outcome.lost_runs} lost to a worker that died."
+            text += f" {outcome.lost_runs} lost to a worker that died. {outcome.lost_cause}".rstrip()
+        if outcome.nearest is not None:
+            text += " The point given is the least infeasible one, for debugging; it is no solution."
         return f"{text} {outcome.detail}".strip()
 
     def _verdict(self) -> str:

@@ -10,6 +10,7 @@ from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_dcscp.plugin import availability
 from pyomo_dcscp.plugin.options import OPTIONS, checked
@@ -28,6 +29,8 @@ CONDITIONS = {
 
 def _declarations() -> SolverConfig:
     config = SolverConfig()
+    config.declare("writer_config", NLWriter.CONFIG())  # frameworks set these two; no file is written
+    config.declare("executable", ConfigValue())
     for name, option in OPTIONS.items():
         if name not in config:
             config.declare(name, ConfigValue(default=option.default, description=option.meaning))
@@ -48,10 +51,10 @@ class Dcscp(SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Results:
         started = datetime.datetime.now(datetime.timezone.utc)
         ours = {name: keywords.pop(name) for name in list(keywords) if name in OPTIONS or name not in self.config}
-        for_this_call = {**(keywords.pop("solver_options", None) or {}), **(ours.pop("options", None) or {}), **ours}
+        for_this_call = {**(keywords.pop("solver_options", None) or {}), **(ours.pop("options", None) or {})}
         config = self.config(value=keywords, preserve_implicit=True)
         options = {name: config[name] for name in OPTIONS} | dict(config.solver_options.items()) | for_this_call
-        options = checked(options, others=config.keys())
+        options = checked(options, config.keys(), as_keywords=False) | checked(ours, config.keys())
         availability.require_engines()
         from pyomo_dcscp.plugin import driver, loader
 
@@ -59,9 +62,11 @@ class Dcscp(SolverBase):
         results = _results(loader.Loader(model, driver.solve(model, options, config.tee)))
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = started
+        if config.load_solutions and results.solution_loader.report.outcome.nearest is not None:
+            results.solution_loader.load_solution()
         if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
             raise NoOptimalSolutionError(f"{results.extra_info.message} {NoOptimalSolutionError.default_message}")
-        if config.load_solutions:
+        if config.load_solutions and results.solution_loader.report.outcome.nearest is None:
             if results.solution_status == SolutionStatus.noSolution:
                 raise NoFeasibleSolutionError()
             results.solution_loader.load_solution()

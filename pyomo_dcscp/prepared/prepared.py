@@ -26,7 +26,7 @@ from pyomo_dcscp.splitting.split import Rule, Split
 class Prepared:
     """For the paper's algorithms, nothing is added that would change their steps."""
 
-    def __init__(self, original: Problem, rewriting: Rewriting) -> None:
+    def __init__(self, original: Problem, rewriting: Rewriting, largest_unit: float = np.inf) -> None:
         self.original, self.scaled = original, rewriting > Rewriting.PAPER
         self.problem = problem = make_smooth(original, rewriting)
         self.n_original = original.n  # the user's variables come first
@@ -42,7 +42,7 @@ class Prepared:
 
         self.ranges = self._ranges()  # over which curvature is judged
         self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
-        self.scale = Scale(problem, self.lower, self.upper, self.scaled)
+        self.scale = Scale(problem, self.lower, self.upper, self.scaled, largest_unit)
 
     def _ranges(self) -> tuple[ByVariable, ByVariable]:
         """An auxiliary keeps its own bounds, which hold at infeasible points too."""

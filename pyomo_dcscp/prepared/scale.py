@@ -28,7 +28,9 @@ ROUNDING = 4 * np.finfo(float).eps  # of a row's value, relative to the sum of i
 class Scale:
     """Made over the ranges [lower, upper]. Without `scales_steps`, subproblems keep the user's units."""
 
-    def __init__(self, problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scales_steps: bool) -> None:
+    def __init__(
+        self, problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scales_steps: bool, largest_unit: float
+    ) -> None:
         self._problem, self._moves = problem, lower < upper
         self.typical = _typical_sizes(problem, lower, upper)  # by variable
 
@@ -52,6 +54,7 @@ class Scale:
         constants = interleaved(layout.constant[layout.outputs], -layout.constant[layout.outputs])
         self._constants, self._net = np.abs(bounds) + np.abs(constants), np.abs(bounds - constants)  # by side
         self.sides = np.minimum(problem.bound_sizes, GRACE * np.maximum(per_side(self.rows), self._net))
+        self.sides = np.minimum(self.sides, largest_unit)
 
     def magnitude(self, x: ByVariable) -> ByVariable:
         """By variable: |x|, or its typical size if that is more."""

@@ -1,6 +1,7 @@
 """What the user chose. plugin/options.py declares, checks and describes each."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo_dcscp.problem.rewriting import Rewriting
@@ -21,6 +22,18 @@ class Settings:
     seed: int
     workers: int
     executor: Any
+    load_nearest: bool = False
+    absolute_tolerance: float = math.inf  # Ipopt's constr_viol_tol
+    newton_options: dict[str, Any] = field(default_factory=dict)  # Ipopt's, which override ours in a polish
+
+    @property
+    def largest_unit(self) -> float:
+        """Of a row's violation, so that the relative tolerance meets the absolute one too."""
+        return self.absolute_tolerance / self.feasibility_tolerance
+
+    @property
+    def is_remote(self) -> bool:
+        return self.workers > 1 or self.executor is not None
 
     @property
     def is_auto(self) -> bool:

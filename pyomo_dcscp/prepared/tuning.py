@@ -60,6 +60,7 @@ RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 PLAIN = Polishing(regularised=False, steps=3000, patience=100, is_square=True, as_given=True)  # as Ipopt runs by itself
 FROM_SADDLE = Polishing(NEAR, branched=True, steps=3000, patience=100)  # the way down may be long
+WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
 REFINE = Polishing(regularised=False, steps=100, patience=20, push=1e-12)
 EXACT_START = Polishing(
     1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, as_given=True, push=1e-30

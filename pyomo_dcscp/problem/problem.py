@@ -56,6 +56,9 @@ class Problem:
     written: int = 0  # how many of the graph's nodes came from the rows; each has a domain, even if it cancelled
     variable_hints: Floats = field(default_factory=NO_VALUES.copy)  # 1 / the user's scaling factor, or 0; may be empty
     row_hints: Floats = field(default_factory=NO_VALUES.copy)
+    start_duals: ByRow = field(default_factory=NO_VALUES.copy)  # exported by the user, with Pyomo's signs; may be empty
+    start_costs: ByVariable = field(default_factory=NO_VALUES.copy)  # the same for the bounds
+    convex_rows: set[int] = field(default_factory=set)  # whose tags need no proof, as they are of Pyomo's cones
 
     @property
     def has_hints(self) -> bool:

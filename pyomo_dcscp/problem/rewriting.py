@@ -37,6 +37,7 @@ def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
         written=problem.written,
         variable_hints=problem.variable_hints,
         row_hints=problem.row_hints,
+        convex_rows=problem.convex_rows,
         roles=[Role.USER] * count,
         sources=list(range(count)),
     )

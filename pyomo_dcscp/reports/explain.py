@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dcscp.bridge.components import family_of
 from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.convex.inner_model import inner_model
 from pyomo_dcscp.engines.choice import ranked_engines
@@ -29,6 +30,7 @@ NOTES = {
     "trusted": "The rules cannot prove its tag convex, and sampling found no fault, so the tag is trusted.",
     "outdated": "It was rewritten after it got its tag, so the automatic split is used.",
     "substituted": "It defines a variable of the objective, so it is moved into the objective.",
+    "switch": "It keeps an Expr_if on the branch that is active now, which is the one shown.",
     "cone": "It is a second-order cone written as squares, and is imposed as that cone.",
 }
 
@@ -40,7 +42,7 @@ def explain(model: Any) -> Explanation:
         prepared = Prepared(reading.problem, Rewriting.FULL)
         rows = _Rows(reading, prepared)
         keys = [
-            (id(own.parent_component()), *rows.describe(row)) if own is not None else None
+            (id(family_of(own)), *rows.describe(row)) if own is not None else None
             for row, own in enumerate(reading.rows)
         ]
         counts, groups = Counter(keys), []
@@ -49,9 +51,11 @@ def explain(model: Any) -> Explanation:
                 own, (_, kind, rule, notes) = reading.rows[row], key
                 texts = [NOTES[note] for note in notes]
                 groups.append(
-                    Group(own.parent_component().name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
+                    Group(family_of(own).name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
                 )
-        return Explanation(prepared.n_original, prepared.is_convex, *_subproblem(prepared), groups)
+        return Explanation(
+            prepared.n_original, prepared.is_convex and not reading.switches, *_subproblem(prepared), groups
+        )
 
 
 def _subproblem(prepared: Prepared) -> tuple[str, str]:
@@ -96,6 +100,7 @@ class _Rows:
             "trusted": rules & Rule.TRUSTED.value,
             "outdated": row in self._reading.outdated,
             "substituted": row in self._substituted,
+            "switch": row >= len(self._problem.forms) - len(self._reading.switches),
             "cone": row in self._cones,
         }
         rule = ", ".join(names) or ("-" if form.is_affine else "composition")

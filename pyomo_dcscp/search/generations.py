@@ -34,6 +34,8 @@ class Tally:
             return
         if outcome.status is Status.UNBOUNDED:
             self.best = outcome
+        if self.best.status is Status.LOCALLY_INFEASIBLE and outcome.nearest_violation < self.best.nearest_violation:
+            self.best = replace(outcome, status=self.best.status, detail=self.best.detail)
         if outcome.objective is None or self.best.status is Status.UNBOUNDED:
             return
         self.feasible += 1
@@ -77,7 +79,7 @@ def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher 
             for number, outcome in zip(numbers, pool.run(numbers, tally.best.x)):
                 tally.add(outcome)
                 progress(number, outcome, tally.best)
-    outcome = tally.outcome()
+    outcome = replace(tally.outcome(), lost_cause=pool.lost_cause)
     if clock.interrupted:
         outcome.status = Status.INTERRUPTED
     elif clock.is_up and not tally.is_settled and outcome.x is None:

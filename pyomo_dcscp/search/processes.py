@@ -4,15 +4,22 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from pyomo_dcscp.search.remote import Job
+from pyomo_dcscp.search.remote import READY, Job
 from pyomo_dcscp.verdicts.outcome import Outcome
 
-COMMAND = [sys.executable, "-c", "from pyomo_dcscp.search.remote import serve; serve()"]
+# The standard library comes first, so that a file such as signal.py in the user's folder does not stand in for it.
+COMMAND = [
+    sys.executable,
+    "-c",
+    "import sys; sys.path[:] = [p for p in sys.path if p and 'site-packages' not in p]; import os; "
+    "sys.path += os.environ['DCSCP_PATH'].split(os.pathsep); from pyomo_dcscp.search.remote import serve; serve()",
+]
 
 
 class WorkerLost(Exception):
@@ -25,6 +32,7 @@ class Processes:
     def __init__(self, count: int, payload: bytes) -> None:
         self._threads, self._payload = ThreadPoolExecutor(count), payload
         self._own, self._lock, self._is_closed = threading.local(), threading.Lock(), False
+        self._files = ExitStack()
         self._started: list[Any] = []
 
     def submit(self, job: Job) -> Future:
@@ -39,29 +47,41 @@ class Processes:
         for process in self._started:
             with suppress(OSError), process:  # closes its pipes and waits for it
                 pass
+        self._files.close()
 
     def _run(self, job: Job) -> Outcome:
         try:
             if getattr(self._own, "process", None) is None:
                 self._own.process = self._start()
+                while (line := self._own.process.stdout.readline()) and not line.endswith(READY):
+                    pass  # whatever the interpreter printed as it started
                 pickle.dump(self._payload, self._own.process.stdin)
             pickle.dump(job, self._own.process.stdin)
             self._own.process.stdin.flush()
             answer = pickle.load(self._own.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
-            self._own.process = None
-            raise WorkerLost from error
+            process, self._own.process = getattr(self._own, "process", None), None
+            raise WorkerLost(self._last_words(process) if process else str(error)) from error
         if isinstance(answer, Exception):
             raise answer
         return answer
 
+    def _last_words(self, process: Any) -> str:
+        process.kill()
+        self._own.errors.seek(0)
+        lines = self._own.errors.read().decode(errors="replace").strip().splitlines()
+        return " ".join([f"It ended with code {process.wait()}.", *lines[-1:]])
+
     def _start(self) -> Any:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        environment = os.environ | {"DCSCP_PATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)}
         with self._lock:
             if self._is_closed:
                 raise WorkerLost
+            self._own.errors = errors = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             pipe = subprocess.PIPE  # in a session of its own, so that Ctrl-C reaches the solve and not its workers
             self._started.append(
-                subprocess.Popen(COMMAND, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
+                subprocess.Popen(
+                    COMMAND, stdin=pipe, stdout=pipe, stderr=errors, env=environment, start_new_session=True
+                )
             )
             return self._started[-1]

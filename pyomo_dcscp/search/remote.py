@@ -14,6 +14,8 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.verdicts.outcome import Outcome
 
+READY = b"dcscp is ready\n"  # what follows it on standard output is ours
+
 _known: dict[str, tuple[Prepared, Settings]] = {}  # the last problem only
 _lock = threading.Lock()  # Ipopt's linear solver is not thread-safe
 
@@ -40,7 +42,10 @@ def remote_run(job: Job, payload: bytes | None) -> Outcome | None:
 
 def serve() -> None:
     """Read the payload and then jobs from standard input, and write each outcome or error to standard output."""
+    sys.stdout.flush()
     answers = os.fdopen(os.dup(1), "wb")
+    answers.write(READY)
+    answers.flush()
     os.dup2(2, 1)  # whatever an engine prints must not mix with the answers
     payload = pickle.load(sys.stdin.buffer)
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]

@@ -20,6 +20,7 @@ from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.verdicts.outcome import Outcome
 
 POLL = 0.05  # seconds between looks at the clock
+SCATTER_SECONDS = 2  # to wait for a cluster's workers, if they left just now
 GRACE = 0.5  # seconds for a run to hand in its best point after the time limit
 
 
@@ -29,7 +30,7 @@ class WorkerPool(AbstractContextManager):
         self._token, self._executor = uuid.uuid4().hex, settings.executor
         if hasattr(self._executor, "get_executor"):  # a Dask client
             self._executor = self._executor.get_executor()
-        self._is_first = True
+        self._is_first, self.lost_cause = True, ""
         self._futures: list[Future] = []
 
     def __exit__(self, *_: Any) -> None:
@@ -52,7 +53,8 @@ class WorkerPool(AbstractContextManager):
         for job, future in zip(jobs, list(self._futures)):
             try:
                 outcome = self._result(job, future)
-            except WorkerLost:
+            except WorkerLost as lost:
+                self.lost_cause = str(lost)
                 yield None
                 continue
             if outcome is None:
@@ -72,7 +74,11 @@ class WorkerPool(AbstractContextManager):
     def _shared_payload(self) -> Any:
         """Dask can hold it on the cluster, so that it travels once."""
         client: Any = getattr(self._executor, "_client", None)
-        return client.scatter([self._payload], broadcast=True, hash=False)[0] if hasattr(client, "scatter") else None
+        if not hasattr(client, "scatter") or not client.nthreads():  # an adaptive cluster has no workers until asked
+            return None
+        with suppress(OSError, TimeoutError):
+            return client.scatter([self._payload], broadcast=True, hash=False, timeout=SCATTER_SECONDS)[0]
+        return None
 
     @cached_property
     def _processes(self) -> Processes:

@@ -112,7 +112,7 @@ class Split:
                 self._add(row, sort_terms(self.graph, self._curvatures, part), side, -1)
             else:
                 self.general_forms[side] = Form(quadratic=part.quadratic, atoms=part.atoms)
-        self.rules[row] = int(Rule.TAG if all(proven) else Rule.TAG | Rule.TRUSTED)
+        self.rules[row] = int(Rule.TAG if all(proven) or row in problem.convex_rows else Rule.TAG | Rule.TRUSTED)
         return True
 
     def _squares(self, scale: ByVariable, pinned: VariableMask) -> Squares:

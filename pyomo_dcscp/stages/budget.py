@@ -5,8 +5,8 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.strategy import Strategy
 
 
-def convex_steps(prepared: Prepared, strategy: Strategy) -> int:
-    """How many an attempt may take. A curved one costs about as much as a whole solve by Newton's method."""
+def affordable_steps(prepared: Prepared, strategy: Strategy) -> int:
+    """How many convex steps an attempt may take. A curved one costs about as much as a whole Newton solve."""
     problem = prepared.problem
     if not tuning.CONVEX_STEPS:
         return 0

@@ -84,7 +84,7 @@ def _stopping_rule(run: Run, strategy: Strategy) -> StoppingRule:
     prepared, tolerance = run.prepared, run.settings.tolerance
     if not run.settings.polish:
         return StoppingRule(run.settings.max_iterations + 1, UNPOLISHED * tolerance, NOISE, 0.0)
-    steps = budget.convex_steps(prepared, strategy)
+    steps = budget.affordable_steps(prepared, strategy)
     if not steps and not run.settings.steers_convex_steps:
         return StoppingRule(0, 0.0, 0.0, 0.0)
     if prepared.subproblem_is_lp:
@@ -120,6 +120,6 @@ def _recovering_step(run: Run, point: Point, penalty: BySide, strategy: Strategy
         request = replace(request, sides=Piece.at(point, branched=False).sides)
         step = run.stepper.step(point, request, accuracy)
     if isinstance(step, EngineStatus):
-        step = run.stepper.step(point, replace(request, proximal=point.row_sizes[0], radius=0.1), accuracy)
+        step = run.own_stepper.step(point, replace(request, proximal=point.row_sizes[0], radius=0.1), accuracy)
     run.check_clock()
     return None if isinstance(step, EngineStatus) else step

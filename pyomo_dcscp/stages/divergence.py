@@ -45,7 +45,7 @@ def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
         return diverged
     path = [diverged.point]
     for _ in range(LEGS):
-        onward = polish(path[-1], piece.limits, ONWARD, run.settings.feasibility_tolerance, run.clock)
+        onward = polish(path[-1], piece.limits, ONWARD, run.settings, run.clock)
         run.check_clock()
         if onward is None or not _goes_on(run, [path[-1], onward.point]):
             return diverged

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from pyomo_dcscp.newton.polish import Polished, polish
+import numpy as np
+
+from pyomo_dcscp.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -31,6 +33,15 @@ def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
         if share <= tuning.BRANCH_SLACK and (found := _on_piece(run, point, Piece.at(point), how)):
             return cross_kinks(run, found, how)
     return None
+
+
+def warm_solve(run: Run, start: Point) -> Stationary | None:
+    """From the multipliers that the user exported."""
+    original, rows = run.prepared.original, np.zeros(len(run.prepared.problem.forms))
+    rows[: len(original.start_duals)] = -original.sense * original.start_duals
+    rows[0] = 1.0
+    bounds = original.sense * original.start_costs if original.start_costs.any() else None
+    return cross_kinks(run, _on_piece(run, start, Piece.at(start), tuning.WARM, Warm(rows, bounds)), tuning.CLOSE)
 
 
 def rescue(run: Run) -> None:
@@ -66,8 +77,8 @@ def _across(run: Run, found: Stationary, how: Polishing) -> Stationary | None:
     return None
 
 
-def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationary | None:
-    if (polished := _polish(run, point, piece, how)) is None:
+def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Stationary | None:
+    if (polished := _polish(run, point, piece, how, warm)) is None:
         return None
     run.record(point, polished.point, 0.0, "polish")
     if how.goal is Goal.NEAREST_SCALED:
@@ -78,11 +89,12 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing) -> Stationar
     return found
 
 
-def _polish(run: Run, point: Point, piece: Piece, how: Polishing) -> Polished | None:
+def _polish(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Polished | None:
     run.check_limits()
     # While there is no feasible point, a slow polish must leave time to find one.
     with run.clock.paused_at(tuning.RESCUE_SHARE if run.best is None else 1.0):
-        polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock)
+        polished = polish(point, piece.limits, how, run.settings, run.clock, warm)
+    run.ran_out |= polished is not None and polished.ran_out and "max_iter" in run.settings.newton_options
     if polished is not None and polished.diverged and piece.slack is None:
         polished = follow(run, polished, piece)
     if polished is not None and not polished.diverged:

@@ -15,13 +15,13 @@ from pyomo_dcscp.verdicts.outcome import Status
 
 
 def project(run: Run, point: Point, accuracy: float) -> Point:
-    prepared = run.prepared
+    prepared, stepper = run.prepared, run.own_stepper
     no_slack = np.full(len(prepared.omega), np.inf)
     for _ in range(tuning.PROJECTIONS):  # one step may not come all the way to the edge of a domain
         if (point.excess <= tuning.FINE * point.feasibility_units)[prepared.omega].all():
             break
         run.check_clock()
-        step = run.stepper.step(point, Request(prepared.omega, no_slack, objective=0.0, proximal=1.0), accuracy)
+        step = stepper.step(point, Request(prepared.omega, no_slack, objective=0.0, proximal=1.0), accuracy)
         if isinstance(step, Step) and _is_inside(run, step.point):
             return step.point
         point = step.point if isinstance(step, Step) else point

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.newton.polish import Polished, polish
+from pyomo_dcscp.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.strategy import Goal
 from pyomo_dcscp.stages.divergence import follow
@@ -47,8 +47,8 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     gain = max(rough.variable_gains.max(), rough.row_gains.max())
     how = replace(tuning.REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
     how = replace(how, goal=Goal.NEAREST, is_square=True, patience=8) if is_system else how
-    warm = None if is_system else rough.multipliers
-    polished = polish(point, piece.limits, how, run.settings.feasibility_tolerance, run.clock, warm)
+    warm = None if is_system else Warm(rough.multipliers)
+    polished = polish(point, piece.limits, how, run.settings, run.clock, warm)
     if polished is not None and polished.diverged:
         polished = follow(run, polished, piece)
     if polished is None or polished.diverged:

@@ -39,8 +39,12 @@ class Run:
         self.prepared, self.settings, self.clock, self._watch = prepared, settings, clock, watch
         self.rng = np.random.default_rng([settings.seed, number])
         self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
+        # For subproblems of another kind than the usual, which a solver object of the user's may not take.
+        is_ours = isinstance(settings.subsolver, str)
+        self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
         self.records: list[Record] = []
         self.start: ByVariable | None = None
+        self.ran_out = False  # a polish reached the user's max_iter
         self.first: Point | None = None
         self.first_feasible: Point | None = None
         self.best: Point | None = None  # feasible
@@ -80,6 +84,8 @@ class Run:
 
     def gave_up(self) -> Ended:
         """Why a run that has tried everything has no answer."""
+        if self.ran_out:
+            return Ended(Status.ITERATION_LIMIT, "The limit was Ipopt's max_iter, on the Newton steps.")
         if self.best is not None:
             return Ended(Status.STALLED, "Try starts='auto', or tighter bounds.")
         if self.closest is not None:

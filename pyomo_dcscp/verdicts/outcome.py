@@ -43,6 +43,9 @@ class Outcome:
     is_global: bool = False
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None
+    nearest: ByVariable | None = None  # the least infeasible point, if x is None
+    nearest_violation: float = float("inf")
+    lost_cause: str = ""
     undefined: tuple[int, int] | None = None  # a row, and a node of it that is undefined at the start
     records: list[Record] = field(default_factory=list)
     start: ByVariable | None = None  # where the first record's step began

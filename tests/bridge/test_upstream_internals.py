@@ -2,7 +2,6 @@
 
 import pyomo.environ as pyo
 from distributed import Client
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.mpec import Complementarity, complements
 from pyomo.opt import SolverResults
@@ -38,13 +37,6 @@ def test_results_are_loaded_through_their_symbols():
     internals.attach_symbols(results, solution, symbols)
     m.solutions.load_from(results)
     assert m.x.value == 0.5
-
-
-def test_a_solution_loader_finds_the_suffixes_of_its_model():
-    loader = SolutionLoader()
-    loader._pyomo_model = m = pyo.ConcreteModel()
-    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    assert list(loader._collect_and_clear_import_suffixes()) == ["dual"]
 
 
 def test_scips_interface_lets_a_point_in():

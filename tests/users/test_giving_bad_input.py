@@ -145,8 +145,8 @@ def fixed(m, value):
 
 
 TERMS = {
-    "external function": external,
-    "Expr_if": lambda m: pyo.Expr_if(m.x >= 2, m.x, m.y),
+    "external function with no gradient": external,
+    "Expr_if on no comparison": lambda m: pyo.Expr_if(m.x, m.x, m.y),
     "floor": lambda m: pyo.floor(m.x),
     "ceil": lambda m: pyo.exp(pyo.ceil(m.x)),
     "NaN coefficient": lambda m: parameter(m, initialize=nan) * m.x,
@@ -262,7 +262,7 @@ def test_plain_contradictions_are_proven_infeasibility(m, spoil):
 @pytest.mark.parametrize(
     "wrong, right",
     [
-        ("max_iter", "max_iterations"),
+        ("max_iteration", "max_iterations"),
         ("tolerence", "tolerance"),
         ("algoritm", "algorithm"),
         ("sub_solver", "subsolver"),

@@ -130,7 +130,7 @@ class Comparison:
         columns = [column.name for column in dataclasses.fields(Row) if column.name != "point"]
         text = tables.csv(columns, self._records())
         if path is not None:
-            _write(Path(path), text.encode("utf-8-sig"))  # without the mark, Excel assumes a legacy code page
+            _write(Path(path), text.encode("utf-8-sig", "backslashreplace"))  # Excel needs the mark
         return text
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:

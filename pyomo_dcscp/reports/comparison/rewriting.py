@@ -6,7 +6,13 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import (
+    AbsExpression,
+    MaxExpression,
+    MinExpression,
+    PowExpression,
+    UnaryFunctionExpression,
+)
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
@@ -73,6 +79,12 @@ class _Rewriter(ExpressionReplacementVisitor):
 
     def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
         if type(child) not in native_types and not child.is_potentially_variable():
+            return False, pyo.value(child)
+        if (
+            type(child) not in native_types
+            and (child.is_variable_type() or isinstance(node, PowExpression))
+            and child.is_fixed()
+        ):
             return False, pyo.value(child)
         return super().beforeChild(node, child, index)
 
