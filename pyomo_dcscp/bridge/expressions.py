@@ -9,9 +9,9 @@ from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.variable import IVariable
 
-from pyomo_dcscp.bridge.external import PyomoExternal
+from pyomo_dcscp.bridge.beyond_algebra.external import PyomoExternal
+from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key, Switch, comparisons_in
 from pyomo_dcscp.bridge.pyomo_internals import apply_operation, external_function, lacks_gradient
-from pyomo_dcscp.bridge.switches import Choices, Key, Switch, comparisons_in
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form

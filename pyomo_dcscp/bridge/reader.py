@@ -11,12 +11,12 @@ import numpy as np
 from pyomo.core import Constraint, Objective
 from pyomo.mpec import Complementarity
 
+from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Switch
 from pyomo_dcscp.bridge.components import Named, is_constraint, is_exponential_cone, is_kernel, suffixes_of
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
 from pyomo_dcscp.bridge.refusals import refuse_unsupported
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
-from pyomo_dcscp.bridge.switches import Choices, Switch
 from pyomo_dcscp.bridge.tagging import read_tags, refuse_nonconvex_tags
 from pyomo_dcscp.bridge.variables import box_of, exported, hints_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_dcscp.algorithms.conclusion import plain_contradiction
 from pyomo_dcscp.algorithms.one_run import one_run
-from pyomo_dcscp.bridge.branches import solve_by_branches
+from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
 from pyomo_dcscp.bridge.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_model, unread
 from pyomo_dcscp.bridge.subsolver import PyomoEngine

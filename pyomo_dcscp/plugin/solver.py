@@ -62,6 +62,7 @@ class Dcscp(SolverBase):
         results = _results(loader.Loader(model, driver.solve(model, options, config.tee)))
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = started
+        config.value(), results.extra_info.value()  # Pyomo sets up its entries on first use, and pickles none before
         if config.load_solutions and results.solution_loader.report.outcome.nearest is not None:
             results.solution_loader.load_solution()
         if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:

@@ -34,13 +34,16 @@ def test_idaes_initializes_and_solves_its_demo_flowsheet(way, monkeypatch):
             BlockTriangularizationInitializer(block_solver="dcscp_v2").initialize(unit)
         elif way == "default initializer" and unit is m.fs.H02:
             unit.initialize()
-            unit.default_initializer(solver="dcscp_v2").initialize(unit)
+            initializer = unit.default_initializer(solver="dcscp_v2")
+            for state in (unit.control_volume.properties_in, unit.control_volume.properties_out):
+                initializer.add_submodel_initializer(state, state.default_initializer(solver="dcscp_v2"))
+            initializer.initialize(unit)
         else:
             unit.initialize(**({"solver": "dcscp"} if way == "initialize" else {}))
         if stream is not None:
             propagate_state(stream)
     pyo.assert_optimal_termination(get_solver("dcscp" if way == "initialize" else None).solve(m))
-    assert m.fs.F03.vap_outlet.flow_mol[0].value == near(1.36729)
+    assert pyo.value(m.fs.F03.vap_outlet.flow_mol[0]) == near(1.36729)
 
 
 def test_egret_solves_an_ac_power_flow():

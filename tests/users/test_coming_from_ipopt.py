@@ -237,8 +237,7 @@ def test_expr_if_is_followed_by_its_active_branch(name):
     m = build(cost, x=(-4, 4), y=(0, 0.5))
     results = solve(m)
     assert condition(results) == "optimal" and "global" not in message(results)
-    evaluated = least if name == "undefined elsewhere" and m.x.value == near(2) else objective(m)
-    assert evaluated == near(least)
+    assert objective(m) == near(least)
 
 
 def test_many_switches_are_crossed_from_a_start_on_the_wrong_side():

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key
 from pyomo_dcscp.bridge.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading, read_model
-from pyomo_dcscp.bridge.switches import Choices, Key
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
