@@ -179,7 +179,7 @@ def _instantiate(path: Path, model: Any, data: Sequence[Path]) -> Any:
     if not data and path.with_suffix(".dat").is_file():
         data = [path.with_suffix(".dat")]
     needs_data = f"{path}: the model is abstract. Name its .dat file after it."
-    texts = [_read_data(file) for file in data]
+    texts = [_read_data(file, path) for file in data]
     try:
         portal = pyo.DataPortal(model=model)
         with tempfile.TemporaryDirectory() as folder:
@@ -199,20 +199,19 @@ def _instantiate(path: Path, model: Any, data: Sequence[Path]) -> Any:
     return instance
 
 
-def _read_data(path: Path) -> str:
+def _read_data(path: Path, model: Path) -> str:
     """Pyomo reads the locale's encoding only, so every name must have a spelling in it."""
     text, encoding = read_text(path), locale.getpreferredencoding(False)
     lines = [_without_comment(line) for line in text.split("\n")]
     if not "".join(lines).strip():
         raise ModelFileError(f"{path}: it holds no data. Export it again, or name another .dat file.")
     for number, line in enumerate(lines, 1):
+        place = f"{model} with {path}, line {number}"
         bare = QUOTED.sub("", line).partition("#")[0]
         if any(character.isspace() and not character.isascii() for character in bare):
-            raise ModelFileError(
-                f"{path}, line {number}: Pyomo cannot read a no-break space. Replace it by a plain one."
-            )
+            raise ModelFileError(f"{place}: Pyomo cannot read a no-break space. Replace it by a plain one.")
         if words := [word.strip(";,") for word in bare.split() if not word.isascii()]:
-            raise ModelFileError(f"{path}, line {number}: Pyomo cannot read {words[0]}. Put it in quotes.")
+            raise ModelFileError(f"{place}: Pyomo cannot read {words[0]}. Put it in quotes.")
         if line.encode(encoding, errors="replace").decode(encoding) != line:
             raise ModelFileError(f"{path}, line {number}: Pyomo cannot read this in {encoding}. Set PYTHONUTF8=1.")
     return text

@@ -8,6 +8,7 @@ import json
 import pickle
 
 import pyomo.environ as pyo
+import pyomo.version
 import pytest
 from support import ROOT, assert_solves, near, run_python
 
@@ -51,7 +52,9 @@ def rules(m):
 
 
 def test_a_tagged_pickle_opens_with_its_tags():
-    m = pickle.loads((STORED / "tagged_model.pickle").read_bytes())
+    """Pyomo's own pickles changed between these two versions of it."""
+    version = "6.10" if pyomo.version.version_info < (6, 11) else "6.11"
+    m = pickle.loads((STORED / f"tagged_model.pyomo-{version}.pickle").read_bytes())
     assert rules(m) == rules(released_model())
     assert rules(m)["outside"] == rules(m)["area"] == "tag"
     assert_solves(m, OPTIMUM)
