@@ -50,17 +50,10 @@ class Absent(NamedTuple):
         return np.outer(a, a) * math.nan
 
 
-class Externals(list):
-    """An external node's parameter is a place in this list."""
-
-    def __reduce__(self) -> tuple:
-        return Externals, ([Absent(function.name) for function in self],)
-
-
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self.externals: list[External] = Externals()
+        self.externals: list[External] = []  # an external node's parameter is a place in this list
         self._numbers: dict[tuple, int] = {}
 
     def __getstate__(self) -> dict:

@@ -1,6 +1,7 @@
 """What a script that was written for Ipopt may hand us: its options, its Suffixes, and the models that it takes."""
 
 import math
+import pickle
 
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
@@ -218,7 +219,8 @@ def test_an_external_function_may_raise_outside_its_domain():
     m = build(lambda x, y: 0, x=(-1, 9))
     m.f = pyo.ExternalFunction(math.log, lambda args, fixed: [1 / args[0]])
     m.cost.set_value(m.x - 2 * m.f(m.x))
-    assert_solves(m, 2 - 2 * math.log(2))
+    results = pickle.loads(pickle.dumps(assert_solves(m, 2 - 2 * math.log(2))))
+    assert dc.history(results)[-1].value(m.x) == near(2)
 
 
 BRANCHED = {

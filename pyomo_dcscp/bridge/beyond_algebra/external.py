@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dcscp.expressions.graph import Absent
 from pyomo_dcscp.linalg.arrays import Floats
 
 STEP = 1e-6  # relative, of the differences of the gradient that stand in for a missing Hessian
@@ -17,6 +18,10 @@ class PyomoExternal:
         self.name, self._function, self._args = function.name, function, args
         self._places = [k for k, arg in enumerate(args) if arg is None]
         self._has_hessian = True
+
+    def __reduce__(self) -> tuple:
+        """The function belongs to the model, which pickled results leave out."""
+        return Absent, (self.name,)
 
     def value(self, a: Floats) -> float:
         try:
