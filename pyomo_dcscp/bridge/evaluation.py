@@ -37,6 +37,9 @@ class Evaluator:
                 (condition,) = yield self._values(node.args[:1])
                 (value,) = yield self._values([node.args[1 if condition else 2]])
             else:
-                value = known[id(node)] = apply_operation(node, (yield self._values(node.args)))
+                args = [arg if type(arg) in (float, int) else known.get(id(arg)) for arg in node.args]
+                if None in args:  # else, as for most terms, no call is needed
+                    args = yield self._values(node.args)
+                value = known[id(node)] = apply_operation(node, args)
             values.append(value)
         return values
