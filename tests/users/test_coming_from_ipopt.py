@@ -223,6 +223,14 @@ def test_an_external_function_may_raise_outside_its_domain():
     assert dc.history(results)[-1].value(m.x) == near(2)
 
 
+def test_a_missing_library_is_named_by_its_function():
+    m = build(lambda x, y: 0)
+    m.steam = pyo.ExternalFunction(library="no_such_library.so", function="enthalpy")
+    m.cost.set_value(m.steam(m.x))
+    with pytest.raises(ValueError, match="'steam'.*library"):
+        solve(m)
+
+
 BRANCHED = {
     "across the switch": (lambda x, y: pyo.Expr_if(x >= 1, (x - 3) ** 2, 5 - x), 0),
     "at a kink": (lambda x, y: pyo.Expr_if(x >= 1, x - 1, 1 - x), 0),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.expressions.graph import Absent
 from pyomo_dcscp.linalg.arrays import Floats
 
@@ -28,6 +29,10 @@ class PyomoExternal:
             return float(self._call(a, 0)[0])
         except (*UNDEFINED, TypeError):  # a complex number is a TypeError
             return np.nan
+        except (OSError, RuntimeError) as error:
+            raise ModelError(
+                f"The ExternalFunction '{self.name}' cannot be called: {error}. Check its library."
+            ) from error
 
     def gradient(self, a: Floats) -> Floats:
         try:
