@@ -84,11 +84,9 @@ def _descend_from(run: Run, point: Point) -> Stationary | None:
     if len(run.prepared.problem.forms) == 1 and budget.obstacle_to_newton(run.prepared):
         return descend_within_bounds(run, point)
     found = local_solve(run, point, tuning.FROM_SADDLE)
-    return (
-        found
-        if found and found.point.objective <= point.objective
-        else local_solve(run, point, tuning.CLOSEST) or found
-    )
+    if found and found.point.objective <= point.objective:
+        return found
+    return local_solve(run, point, tuning.CLOSEST) or found
 
 
 def _lower_point(run: Run, found: Stationary) -> Point | None:

@@ -14,11 +14,15 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 
 
 def solve_system(run: Run, start: Point) -> Stationary | None:
+    found = _solution(run, start)
+    return found and (refined(run, found) or found)
+
+
+def _solution(run: Run, start: Point) -> Stationary | None:
     given = run.best  # the start, if it is feasible
     if given is not None and _is_closed(given):
         run.remark("route: none, since there is no objective and the start meets every row")
-        found = _as_answer(run, given)
-        return found and (refined(run, found) or found)
+        return _as_answer(run, given)
     run.remark("route: Newton's method from the start, since there is no objective")
     has_kinks = bool(run.prepared.problem.choices)
     found = local_solve(run, start, tuning.EXACT_START) if start.is_defined else None
@@ -26,8 +30,7 @@ def solve_system(run: Run, start: Point) -> Stationary | None:
         found = _as_answer(run, given)
     if not found and start.is_defined and not has_kinks:
         found = local_solve(run, start, tuning.PLAIN)
-    found = found or solve_as_written(run, start)
-    return found and (refined(run, found) or found)
+    return found or solve_as_written(run, start)
 
 
 def _as_answer(run: Run, point: Point) -> Stationary | None:

@@ -66,11 +66,12 @@ def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: BySide) -> list[i
 
 def _broken(reading: Reading, x: ByVariable, rows: list[int], tolerance: BySide) -> dict[int, float]:
     """The violations beyond the tolerance, by row; NaN where it is undefined."""
-    problem, evaluator = reading.problem, Evaluator(dict(zip(map(id, reading.variables), x.tolist())))
+    problem, evaluator = reading.problem, Evaluator(reading.values_by_id(x))
     values = np.zeros(len(problem.forms))
     rows = [row for row in rows if reading.rows[row] is not None and (not row or is_constraint(reading.rows[row]))]
     for row in rows:
         values[row] = evaluator.value(reading.rows[row].to_bounded_expression()[1] if row else reading.rows[0].expr)
-    depth = in_pairs(problem.excess(values) / problem.bound_sizes).max(axis=1)
-    holds = both_sides(problem.excess(values) <= tolerance * problem.bound_sizes)
+    excess = problem.excess(values)
+    depth = in_pairs(excess / problem.bound_sizes).max(axis=1)
+    holds = both_sides(excess <= tolerance * problem.bound_sizes)
     return {row: float(depth[row]) for row in rows if not holds[row]}

@@ -22,7 +22,7 @@ from pyomo_dcscp.bridge.variables import box_of, exported, hints_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
-from pyomo_dcscp.linalg.arrays import NO_VALUES
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
 from pyomo_dcscp.problem.problem import Pair, Problem, Tag
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 
@@ -49,6 +49,9 @@ class Reading:
         if not self._numbers:
             self._numbers = {own.name if self.is_detached else id(own): k for k, own in enumerate(self.variables)}
         return self._numbers.get(getattr(var, "name", "") if self.is_detached else id(var))
+
+    def values_by_id(self, x: ByVariable) -> dict[int, float]:
+        return dict(zip(map(id, self.variables), x.tolist()))
 
     def row_name(self, row: int) -> str:
         return "the objective" if self.rows[row] is None else self.rows[row].name

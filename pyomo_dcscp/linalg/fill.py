@@ -5,6 +5,7 @@ from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask
 
+MOST_WORK = 2e9  # multiplications in a sparse factorization, about a second in which the clock cannot be heard
 DENSE_SHARE = 0.2  # a remainder with this share of its entries nonzero is counted as dense
 SMALL = 100  # and so is one of this order
 

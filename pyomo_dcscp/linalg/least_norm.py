@@ -8,11 +8,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up
-from pyomo_dcscp.linalg.fill import factorization_work
+from pyomo_dcscp.linalg.fill import MOST_WORK, factorization_work
 
 DENSE = 150  # up to this order, dense algebra is the faster
 REGULARISATION = 1e-12  # lets the rows be redundant; they should have a length near 1
-MOST_WORK = 2e9  # multiplications that a factorization may take
 
 
 def saddle_solver(values: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Callable | None:

@@ -49,14 +49,13 @@ def scaling_factors(point: Point, how: Polishing) -> tuple[ByRow, ByVariable]:
 
 
 def ipopt_options(point: Point, how: Polishing, settings: Settings, of_variables: ByVariable) -> dict[str, Any]:
-    feasibility = min(settings.feasibility_tolerance, settings.absolute_tolerance)
     options = {
         "tol": 1e-8,
-        "constr_viol_tol": feasibility / 10,
+        "constr_viol_tol": settings.newton_violation,
         "compl_inf_tol": 1e-8 * point.objective_size,  # unlike `tol`, it does not loosen with the scaling
         "dual_inf_tol": max(1.0, float((point.row_sizes[0] * of_variables).max())),
         "acceptable_tol": 1e-6,
-        "acceptable_constr_viol_tol": feasibility / 10,
+        "acceptable_constr_viol_tol": settings.newton_violation,
         "acceptable_iter": 8,
         "max_iter": how.steps,
         "mu_init": how.barrier,

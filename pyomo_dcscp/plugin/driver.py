@@ -91,6 +91,7 @@ def _run(model: Any, reading: Reading, settings: Settings, clock: Clock, log: Lo
         answer = callback and callback(Iteration(index, record, reading))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
+    watcher = Watcher(watch, log.remark)
     if settings.starts == 1:
-        return one_run(prepared, settings, clock, watch=Watcher(watch, log.remark))
-    return search(prepared, settings, clock, Watcher(watch, log.remark), log.run)
+        return one_run(prepared, settings, clock, watch=watcher)
+    return search(prepared, settings, clock, watcher, log.run)

@@ -70,6 +70,8 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
             reason = "the Newton steps use MUMPS"
         if reason:
             notes.append(f"note: {name}={steering.pop(name)} has no effect, as {reason}")
-    if name := refused_option(steering) or "":
-        raise OptionError(f"Ipopt does not take {steering[name]!r} for its option '{name}'. See its documentation.")
+    if refused := refused_option(steering):
+        raise OptionError(
+            f"Ipopt does not take {steering[refused]!r} for its option '{refused}'. See its documentation."
+        )
     return Sorted(min(limits, default=None), absolute, steering, notes)

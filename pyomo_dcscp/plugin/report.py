@@ -55,8 +55,8 @@ class Report:
     log: str = ""
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the model. The message is worked out first, as it may need more of it than names."""
-        return vars(self) | {"message": self.message, "reading": self.reading.detached()}
+        """Without the model."""
+        return vars(self) | {"reading": self.reading.detached()}
 
     @property
     def point(self) -> ByVariable | None:

@@ -32,6 +32,11 @@ class Settings:
         return self.absolute_tolerance / self.feasibility_tolerance
 
     @property
+    def newton_violation(self) -> float:
+        """What Ipopt may leave of a row: well inside both tolerances."""
+        return min(self.feasibility_tolerance, self.absolute_tolerance) / 10
+
+    @property
     def is_remote(self) -> bool:
         return self.workers > 1 or self.executor is not None
 

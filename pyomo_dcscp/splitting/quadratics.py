@@ -13,14 +13,13 @@ from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX
 from pyomo_dcscp.expressions.layout import Terms
 from pyomo_dcscp.expressions.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up, starts_of
-from pyomo_dcscp.linalg.fill import factorization_work
+from pyomo_dcscp.linalg.fill import MOST_WORK, factorization_work
 from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
 from pyomo_dcscp.splitting.squares import Squares
 
 SMALL_BLOCK = 60  # up to this size a block gets the eigenvalue split, the tightest, however sparse it is
 DENSE_SHARE = 0.1  # a larger one gets it if this share of its entries is nonzero
 DOUBTFUL = 1e-12  # the sign of an eigenvalue below this share of the largest is not known
-MOST_WORK = 2e9  # multiplications in a sparse factorization, about a second in which the clock cannot be heard
 
 
 class Blocks(NamedTuple):

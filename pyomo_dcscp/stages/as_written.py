@@ -20,8 +20,7 @@ def solve_as_written(run: Run, start: Point) -> Stationary | None:
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
     limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
     program = RowProgram(original.tape, rows, limits)
-    options = {"constr_viol_tol": min(settings.feasibility_tolerance, settings.absolute_tolerance) / 10}
-    options |= settings.newton_options
+    options = {"constr_viol_tol": settings.newton_violation} | settings.newton_options
     answer = nlp.run_ipopt(program, np.nan_to_num(original.start), options, run.clock, patience=tuning.PLAIN.patience)
     run.check_clock()
     own = slice(prepared.n_original)

@@ -22,9 +22,10 @@ def project(run: Run, point: Point, accuracy: float) -> Point:
             break
         run.check_clock()
         step = stepper.step(point, Request(prepared.omega, no_slack, objective=0.0, proximal=1.0), accuracy)
-        if isinstance(step, Step) and _is_inside(run, step.point):
-            return step.point
-        point = step.point if isinstance(step, Step) else point
+        if isinstance(step, Step):
+            point = step.point
+            if _is_inside(run, point):
+                return point
         point = _least_violation(run, point)
     return point
 

@@ -72,7 +72,7 @@ def _neighbours(model: Any, reading: Reading, outcome: Outcome, solve: Solve) ->
 
 
 def _read_at(model: Any, reading: Reading, x: ByVariable, forced: dict[Key, bool]) -> Reading:
-    values = dict(zip(map(id, reading.variables), x.tolist()))
+    values = reading.values_by_id(x)
     other = read_model(model, Choices(forced, values))
     other.problem.start = np.array([values.get(id(var), np.nan) for var in other.variables])
     return other
@@ -91,7 +91,7 @@ def _sides(reading: Reading) -> dict[Key, bool]:
 
 def _touched(reading: Reading, x: ByVariable) -> list[Key]:
     """The switches that the point lies on, or beyond."""
-    evaluator, keys = Evaluator(dict(zip(map(id, reading.variables), x.tolist()))), []
+    evaluator, keys = Evaluator(reading.values_by_id(x)), []
     for comparison, holds, _ in reading.switches:
         left, right = evaluator.value(comparison.left), evaluator.value(comparison.right)
         if comparison.holds(evaluator) != holds or abs(left - right) <= AT_SWITCH * max(1.0, abs(left)):
@@ -103,7 +103,7 @@ def _consistent(reading: Reading, outcome: Outcome) -> Outcome:
     """A point that has slipped over a switch, within the tolerance, solves another model."""
     if outcome.x is None:
         return outcome
-    evaluator = Evaluator(dict(zip(map(id, reading.variables), outcome.x.tolist())))
+    evaluator = Evaluator(reading.values_by_id(outcome.x))
     if all(switch.comparison.holds(evaluator) == switch.holds for switch in reading.switches):
         return outcome
     return Outcome(Status.LOCALLY_INFEASIBLE, records=outcome.records, start=outcome.start, nearest=outcome.x)
