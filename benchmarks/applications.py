@@ -104,3 +104,22 @@ class Pooling(Application):
                 for excess in (content - limit[k]).T.tolist():
                     m.rows.add(sum(excess[path[0]] * m.path[path] for path in arriving) <= 0)
         return m
+
+
+class Sweep:
+    """The cheapest two stirred tanks in series, for `size` values of the demand."""
+
+    def __init__(self, size: int) -> None:
+        self.values = np.linspace(1.0, 3.0, size).tolist()
+
+    def model(self) -> pyo.ConcreteModel:
+        m = pyo.ConcreteModel()
+        m.demand = pyo.Param(initialize=1.0, mutable=True)
+        m.flow = pyo.Var(bounds=(0.1, 10), initialize=2)
+        m.volume = pyo.Var([1, 2], bounds=(0.5, 20), initialize=3)
+        m.left = pyo.Var([1, 2], bounds=(0, 1), initialize=0.5)  # the share of the feed that has not reacted
+        m.first = pyo.Constraint(expr=m.flow * (1 - m.left[1]) == 2 * m.volume[1] * m.left[1] ** 2)
+        m.second = pyo.Constraint(expr=m.flow * (m.left[1] - m.left[2]) == 2 * m.volume[2] * m.left[2] ** 2)
+        m.made = pyo.Constraint(expr=m.flow * (1 - m.left[2]) >= m.demand)
+        m.cost = pyo.Objective(expr=3 * m.flow + sum(v**0.8 for v in m.volume.values()))
+        return m

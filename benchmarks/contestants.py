@@ -6,6 +6,7 @@ Building the Pyomo or CVXPY model is never timed.
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager as Clock
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from benchmarks.applications import Application
+from benchmarks.applications import Application, Sweep
 from benchmarks.problems import Array, Circles, Nmpc, Problem, Qcqp
 from models.bilinear_nmpc import advance
 
 SCIP_SECONDS, IPOPT_SECONDS = 10, 60
-LOOP_STEPS = 30
+LOOP_STEPS = 100
 DISTURBANCE = 0.05  # keeps the closed loop from settling at the origin, where every solve is trivial
 
 
@@ -45,6 +46,10 @@ def _by_name(name: str, application: Application, clock: Clock, **options: Any) 
     model, solver = application.model(), pyo.SolverFactory(name)
     with clock:
         results = solver.solve(model, options=options)
+    return _by_pyomo(model, results)
+
+
+def _by_pyomo(model: pyo.ConcreteModel, results: Any) -> Answer:
     status = str(results.solver.termination_condition)
     if any(var.value is None for var in model.component_data_objects(pyo.Var)):
         return Answer(status, np.nan, np.nan)
@@ -151,6 +156,11 @@ def dccp_circles_vectorised(problem: Circles, clock: Clock) -> Answer:
     return _dccp_circles(problem, clock, vectorised=True)
 
 
+def _summed(answers: list[Answer]) -> Answer:
+    statuses = ", ".join(sorted({answer.status for answer in answers}))
+    return Answer(statuses, sum(answer.objective for answer in answers), max(answer.violation for answer in answers))
+
+
 def _closed_loop(problem: Nmpc, model: pyo.ConcreteModel, solve: Callable[[], tuple[Array, str]]) -> Answer:
     """Apply each plan's first input to a disturbed plant. The objective is the sum over all plans."""
     answers = []
@@ -163,12 +173,11 @@ def _closed_loop(problem: Nmpc, model: pyo.ConcreteModel, solve: Callable[[], tu
         answers.append(_judge(problem, z, status))
         problem.start = z
         state = np.array(advance(*state, z[problem.w[0]])) + noise
-    statuses = ", ".join(sorted({answer.status for answer in answers}))
-    return Answer(statuses, sum(answer.objective for answer in answers), max(answer.violation for answer in answers))
+    return _summed(answers)
 
 
-def dcscp_loop(problem: Nmpc, clock: Clock) -> Answer:
-    model, solver = problem.model(), pyo.SolverFactory("dcscp")
+def _loop_by_name(name: str, problem: Nmpc, clock: Clock) -> Answer:
+    model, solver = problem.model(), pyo.SolverFactory(name)
 
     def solve() -> tuple[Array, str]:
         with clock:
@@ -176,6 +185,14 @@ def dcscp_loop(problem: Nmpc, clock: Clock) -> Answer:
         return problem.point(model), str(results.solver.termination_condition)
 
     return _closed_loop(problem, model, solve)
+
+
+def dcscp_loop(problem: Nmpc, clock: Clock) -> Answer:
+    return _loop_by_name("dcscp", problem, clock)
+
+
+def ipopt_executable_loop(problem: Nmpc, clock: Clock) -> Answer:
+    return _loop_by_name("ipopt", problem, clock)
 
 
 def nl_and_ipopt_loop(problem: Nmpc, clock: Clock) -> Answer:
@@ -187,3 +204,54 @@ def nl_and_ipopt_loop(problem: Nmpc, clock: Clock) -> Answer:
             return _call_ipopt(problem)
 
     return _closed_loop(problem, model, solve)
+
+
+def casadi_loop(problem: Nmpc, clock: Clock) -> Answer:
+    """CasADi's Ipopt with its own derivatives, from the last point and multipliers. Building it is not timed."""
+    import casadi
+
+    z = casadi.SX.sym("z", len(problem.start))
+    a, b = advance(z[problem.a[:-1]], z[problem.b[:-1]], z[problem.w])
+    rows = casadi.vertcat(a - z[problem.a[1:]], b - z[problem.b[1:]], 5 * casadi.sumsqr(z[problem.last]))
+    warm = {"warm_start_init_point": "yes", "mu_init": 1e-6, "warm_start_mult_bound_push": 1e-9}
+    settings = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "warm_start_bound_push": 1e-9, **warm}}
+    solver = casadi.nlpsol("loop", "ipopt", {"x": z, "f": casadi.dot(problem.weights, z**2) / 2, "g": rows}, settings)
+    last: dict[str, Any] = {}
+
+    def solve() -> tuple[Array, str]:
+        bounds = {"lbx": problem.lower, "ubx": problem.upper, "lbg": problem.row_lower, "ubg": problem.row_upper}
+        with clock:
+            answer = solver(x0=problem.start, **bounds, **last)
+        last.update(lam_x0=answer["lam_x"], lam_g0=answer["lam_g"])
+        return answer["x"].full().ravel(), "optimal" if solver.stats()["success"] else "failed"
+
+    return _closed_loop(problem, problem.model(), solve)
+
+
+def _sweep(name: str, sweep: Sweep, clock: Clock) -> Answer:
+    """The objective is the sum over all values of the Param."""
+    model, solver, answers = sweep.model(), pyo.SolverFactory(name), []
+    for value in sweep.values:
+        model.demand = value
+        with clock:
+            results = solver.solve(model)
+        answers.append(_by_pyomo(model, results))
+    return _summed(answers)
+
+
+def dcscp_sweep(sweep: Sweep, clock: Clock) -> Answer:
+    return _sweep("dcscp", sweep, clock)
+
+
+def ipopt_executable_sweep(sweep: Sweep, clock: Clock) -> Answer:
+    return _sweep("ipopt", sweep, clock)
+
+
+def dcscp_long_sweep(sweep: Sweep, clock: Clock) -> Answer:
+    """The first tenth is left out of the clock, so that what it adds to the memory is growth."""
+    model, solver = sweep.model(), pyo.SolverFactory("dcscp")
+    for k, value in enumerate(sweep.values):
+        model.demand = value
+        with clock if k >= len(sweep.values) // 10 else nullcontext():
+            results = solver.solve(model)
+    return _by_pyomo(model, results)

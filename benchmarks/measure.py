@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from math import nan
 from multiprocessing.connection import Connection
 
-from benchmarks.applications import Application
+from benchmarks.applications import Application, Sweep
 from benchmarks.contestants import Answer
 from benchmarks.problems import Problem
 
 WARM_UP_SIZE = 3
 
-Kind = Callable[..., Problem | Application]
+Kind = Callable[..., Problem | Application | Sweep]
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 from benchmarks import contestants as run
-from benchmarks.applications import Application, Pooling, PowerFlow, Radiator
+from benchmarks.applications import Application, Pooling, PowerFlow, Radiator, Sweep
 from benchmarks.measure import Measurement, measure, use_one_core
 from benchmarks.problems import Circles, Nmpc, Qcqp
 from benchmarks.tables import print_table
@@ -24,6 +25,7 @@ SMALL = [
 FEASIBLE = 1e-6  # the violation allowed
 BEST = 1e-4  # the relative distance allowed from the best value found
 SHIFT = 0.01  # seconds added before averaging, so that the quickest runs do not rule the mean
+NO_IPOPT = " There is no ipopt on the PATH to compare with."
 
 IMPORT_TIMER = """
 from time import perf_counter
@@ -112,17 +114,36 @@ def nmpc_scaling(s: Settings) -> None:
 
 
 def nmpc_loop(s: Settings) -> None:
-    horizon = s.size(50, 5)
-    ours = measure(run.dcscp_loop, Nmpc, horizon, cap=s.cap(20))
-    peers = {".nl file + Ipopt": measure(run.nl_and_ipopt_loop, Nmpc, horizon, cap=s.cap(20))}
-    race(f"Bilinear NMPC, horizon {horizon}, {run.LOOP_STEPS} steps in closed loop. Target: 1.", ours, peers)
+    contestants = {".nl file + Ipopt": run.nl_and_ipopt_loop}
+    if shutil.which("ipopt"):
+        contestants["ipopt executable"] = run.ipopt_executable_loop
+    if find_spec("casadi"):
+        contestants["CasADi, built once and warm"] = run.casadi_loop
+    for horizon in (s.size(50, 5), s.size(500, 6)):
+        ours = measure(run.dcscp_loop, Nmpc, horizon, cap=s.cap(30))
+        peers = {name: measure(peer, Nmpc, horizon, cap=s.cap(60)) for name, peer in contestants.items()}
+        title = f"Bilinear NMPC, horizon {horizon}, {run.LOOP_STEPS} steps in closed loop."
+        race(f"{title} Targets: 2 against Pyomo with Ipopt, 0.67 against CasADi.", ours, peers)
+
+
+def sweep(s: Settings) -> None:
+    count, many = s.size(1000, 5), s.size(10_000, 20)
+    ours, peers = measure(run.dcscp_sweep, Sweep, count, cap=s.cap(30)), {}
+    if shutil.which("ipopt"):
+        peers["ipopt executable"] = measure(run.ipopt_executable_sweep, Sweep, count, cap=s.cap(90))
+    race(f"{count:,} values of a Param in a small model. Target: 5.{NO_IPOPT * (not peers)}", ours, peers)
+    long = measure(run.dcscp_long_sweep, Sweep, many, cap=s.cap(200))
+    print(f"{many:,} values. Target: no growth after the first tenth.\n")
+    print_table(
+        ["Status", "Peak MB", "MB added"], [[long.answer.status, f"{long.peak_mb:.0f}", f"{long.added_mb:.1f}"]]
+    )
 
 
 def beside_ipopt(title: str, kind: type[Application], size: int, s: Settings) -> None:
     ours, peers = measure(run.dcscp_by_name, kind, size, cap=s.cap(60)), {}
     if shutil.which("ipopt"):
         peers["ipopt executable"] = measure(run.ipopt_executable, kind, size, cap=s.cap(90))
-    race(title + " There is no ipopt on the PATH to compare with." * (not peers), ours, peers)
+    race(title + NO_IPOPT * (not peers), ours, peers)
 
 
 def power_flow(s: Settings) -> None:
@@ -185,6 +206,7 @@ CASES: dict[str, Callable[[Settings], None]] = {
     "circles-500": circles_500,
     "nmpc-scaling": nmpc_scaling,
     "nmpc-loop": nmpc_loop,
+    "sweep": sweep,
     "power-flow": power_flow,
     "simulation": simulation,
     "simulation-scaling": simulation_scaling,

@@ -2,6 +2,7 @@
 
 The angle is 0 upright, and angle'' = sin(angle) + torque. At each step the controller fixes the measured state, solves
 from its previous plan and applies the first torque. The plant has friction, which the controller's model lacks.
+One solver serves all steps, so each after the first is a few Newton steps.
 """
 
 import math

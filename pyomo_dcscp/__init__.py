@@ -17,8 +17,21 @@ if TYPE_CHECKING:
     from pyomo_dcscp.reports.comparison import compare
     from pyomo_dcscp.reports.explain import explain
     from pyomo_dcscp.reports.plot import plot
+    from pyomo_dcscp.reports.sensitivity import sensitivity
 
-__all__ = ["DCConstraint", "compare", "convexify", "explain", "history", "maximum", "minimum", "norm", "plot", "tag"]
+__all__ = [
+    "DCConstraint",
+    "compare",
+    "convexify",
+    "explain",
+    "history",
+    "maximum",
+    "minimum",
+    "norm",
+    "plot",
+    "sensitivity",
+    "tag",
+]
 
 # Every `pyomo` command imports this package, so what needs NumPy is loaded on first use.
 _LAZY = {
@@ -27,6 +40,7 @@ _LAZY = {
     "explain": "reports.explain",
     "history": "plugin.report",
     "plot": "reports.plot",
+    "sensitivity": "reports.sensitivity",
     "tag": "bridge.tagging",
 }
 

@@ -18,7 +18,7 @@ from pyomo_dcscp.stages import budget
 from pyomo_dcscp.stages.as_written import solve_as_written
 from pyomo_dcscp.stages.attempt import attempt, from_best
 from pyomo_dcscp.stages.linear_steps import solve_by_linear_steps
-from pyomo_dcscp.stages.newton_steps import local_solve, warm_solve
+from pyomo_dcscp.stages.newton_steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.stages.quasi_newton import descend_within_bounds
 from pyomo_dcscp.stages.run import Run
 from pyomo_dcscp.starts.first import central_start, defined_point
@@ -67,9 +67,9 @@ def _routes(run: Run, start: Point) -> Tries:
     may_choose = not run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
     why_not_newton = budget.obstacle_to_newton(prepared) if centre and may_choose else ""
 
-    if may_choose and start.is_defined and (prepared.original.start_duals.any() or prepared.original.start_costs.any()):
+    if may_choose and start.is_defined and (warm := exported_multipliers(prepared)):
         run.remark("route: Newton's method, since there are multipliers to start from")
-        yield warm_solve(run, start)
+        yield warm_solve(run, start, warm)
 
     if centre and why_not_newton and len(prepared.problem.forms) == 1:
         run.remark(f"route: quasi-Newton steps, since there are only bounds and {why_not_newton}")

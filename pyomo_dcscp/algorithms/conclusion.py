@@ -20,6 +20,7 @@ def conclude(run: Run, ending: Stationary | Ended) -> Outcome:
     point: Point | None
     if isinstance(ending, Stationary):
         outcome, point = Outcome(Status.OPTIMAL, is_global=is_global(ending)), ending.point
+        outcome.multipliers = ending.multipliers
         outcome.duals, outcome.reduced_costs = duals_and_reduced_costs(run, ending)
     else:
         outcome, point = _without_an_optimum(run, ending)

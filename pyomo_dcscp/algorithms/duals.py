@@ -39,7 +39,10 @@ def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[ByRow, ByVaria
 
 def _without_domains(run: Run, found: Stationary) -> Stationary:
     """Where a row of the user's and a domain of ours hold the point together, the row bears all the force."""
-    problem, point = run.prepared.problem, found.point
+    problem, original, point = run.prepared.problem, run.prepared.original, found.point
+    is_as_written = np.array_equal(problem.lower, original.lower) and np.array_equal(problem.upper, original.upper)
+    if is_as_written and len(problem.forms) == len(original.forms):
+        return found
     piece = replace(found.piece, has_domains=False)
     on_bounds = np.where(found.gradient > 0, piece.limits.lower < problem.lower, piece.limits.upper > problem.upper)
     on_rows = np.isin(problem.role, (Role.DOMAIN, Role.STRICT_DOMAIN))

@@ -7,6 +7,7 @@ from pyomo_dcscp.algorithms.conclusion import conclude
 from pyomo_dcscp.algorithms.minimum import local_minimum
 from pyomo_dcscp.algorithms.paper import run_paper
 from pyomo_dcscp.clock import Clock, OutOfTime
+from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -27,9 +28,10 @@ def one_run(
     number: int = 0,
     incumbent: ByVariable | None = None,
     watch: Watcher | None = None,
+    made: Made | None = None,
 ) -> Outcome:
     """Run 0 is the default one. What another does depends only on the seed, its number and the incumbent."""
-    run = Run(prepared, settings, clock, number, watch)
+    run = Run(prepared, settings, clock, number, watch, made)
     ending: Stationary | Ended
     with np.errstate(all="ignore"):
         try:

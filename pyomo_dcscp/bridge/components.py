@@ -62,3 +62,13 @@ def suffixes_of(model: Any) -> Iterator[OwnedSuffix]:
     """The active ones on every block, outer ones first."""
     for suffix in () if model is None else model.component_objects(Suffix, active=True):
         yield OwnedSuffix(parent_of(suffix), suffix.local_name, suffix)
+
+
+def parts_of(expression: Any) -> Iterator[Any]:
+    """Every node and leaf, once."""
+    waiting, seen = [expression], set[int]()
+    while waiting:
+        if id(part := waiting.pop()) not in seen and hasattr(part, "is_expression_type"):
+            seen.add(id(part))
+            yield part
+            waiting += part.args if part.is_expression_type() else ()

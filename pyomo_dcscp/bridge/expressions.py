@@ -1,6 +1,7 @@
 """Pyomo expressions as Forms."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,11 +12,14 @@ from pyomo.core.kernel.variable import IVariable
 
 from pyomo_dcscp.bridge.beyond_algebra.external import PyomoExternal
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key, Switch, comparisons_in
-from pyomo_dcscp.bridge.pyomo_internals import apply_operation, external_function, lacks_gradient
+from pyomo_dcscp.bridge.components import parts_of
+from pyomo_dcscp.bridge.pyomo_internals import apply_operation, external_function, is_unit, lacks_gradient
+from pyomo_dcscp.bridge.remembering.record import Record, Untraceable
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.trace import plain
 from pyomo_dcscp.expressions.trampoline import Task, complete
 
 Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
@@ -36,14 +40,20 @@ class Unreadable(Exception):
 
 
 class ExpressionReader:
-    """Numbers the free variables as it meets them. An expression that is used many times is read at most twice."""
+    """Numbers the free variables as it meets them. An expression that is used many times is read at most twice.
 
-    def __init__(self, continuous_only: bool = True, choices: Choices | None = None) -> None:
+    With a `record`, Params and fixed variables are read as traced numbers. The `parameters` are read as variables.
+    """
+
+    def __init__(
+        self, choices: Choices | None = None, record: Record | None = None, parameters: Sequence[Any] = ()
+    ) -> None:
         self.switches: dict[Key, Switch] = {}
         self._choices, self._externals = choices, dict[tuple, PyomoExternal]()
-        self.graph, self._continuous_only = Graph(), continuous_only
-        self.variables: list[Any] = []
-        self.numbers: dict[int, int] = {}
+        self.graph, self.record = Graph(), record
+        self.variables: list[Any] = list(parameters)
+        self.numbers = {id(parameter): k for k, parameter in enumerate(parameters)}
+        self._parameters = set(self.numbers)
         self._first_edge: dict[int, tuple[Any, int]] = {}
         self._shared: dict[int, Form] = {}
         self._roots: list[Any] = []  # kept alive, as expressions are known by id
@@ -61,9 +71,24 @@ class ExpressionReader:
             if not form.is_constant:
                 raise Unreadable("has a bound that depends on a free variable. Write it as two constraints.")
             expression = form.constant
-        if math.isnan(expression):
+        if math.isnan(plain(expression)):
             raise Unreadable("has a bound that is NaN. Check the Params in it.")
         return expression
+
+    def is_fixed(self, expression: Any) -> bool:
+        if self._parameters and any(id(leaf) in self._parameters for leaf in parts_of(expression)):
+            return False
+        return not is_variable(expression) or not any(True for _ in identify_variables(expression, include_fixed=False))
+
+    def holds_a_variable(self, expression: Any) -> bool:
+        """Fixed or free. This is what decides how Pyomo orients a constraint."""
+        return is_variable(expression) or (bool(self._parameters) and not self.is_fixed(expression))
+
+    def stop_tracing(self) -> None:
+        """What comes next needs plain numbers, and cannot be replayed."""
+        if self.record is not None and self.record.trace.inputs:
+            raise Untraceable
+        self.record = None
 
     def forget_variables_from(self, count: int) -> None:
         for var in self.variables[count:]:
@@ -74,13 +99,14 @@ class ExpressionReader:
     def _form(self, expression: Any, parent: Any, position: int) -> Task[Form]:
         form = Form()
         yield from self._add_each(form, 1.0, parent, (expression,), position)
-        if not form.is_finite:
+        if not (form.is_finite if self.record is None else self.record.trace.unrecorded(lambda: form.is_finite)):
             raise Unreadable(NOT_FINITE)
         return form.prune()
 
     def _add_each(self, form: Form, weight: float, parent: Any, terms: Any, first: int = 0) -> Task[None]:
         """form += weight * sum(terms). Dense models spend most of their time here, on the four cases that lead."""
         numbers, linear, quadratic = self.numbers, form.linear, form.quadratic
+        data = {} if self.record is None else self.record.numbers
         for position, term in enumerate(terms, first):
             kind = type(term)
             if kind is Product:
@@ -95,8 +121,9 @@ class ExpressionReader:
                         continue
             elif kind is Monomial:
                 factor, var = term.args
-                if type(factor) in NUMBERS and (i := numbers.get(id(var))) is not None:
-                    linear[i] = linear.get(i, 0.0) + weight * factor
+                number = factor if type(factor) in NUMBERS else data.get(id(factor))
+                if number is not None and (i := numbers.get(id(var))) is not None:
+                    linear[i] = linear.get(i, 0.0) + weight * number
                     continue
             elif kind is Power:
                 base, exponent = term.args
@@ -109,6 +136,8 @@ class ExpressionReader:
 
             if kind in NUMBERS:
                 form.constant += weight * term
+            elif (number := data.get(id(term))) is not None:
+                form.constant += weight * number
             elif not (hasattr(term, "is_expression_type") and term.is_expression_type()):
                 self._add_leaf(form, weight, term)
             elif (key := id(term)) in self._shared:
@@ -130,11 +159,6 @@ class ExpressionReader:
 
     def _add_leaf(self, form: Form, weight: float, leaf: Any) -> None:
         if isinstance(leaf, VARIABLES) and not leaf.fixed:
-            if self._continuous_only and not leaf.is_continuous():
-                raise Unreadable(
-                    f"has the discrete variable '{leaf.name}', and dcscp solves continuous models only. "
-                    "Fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
-                )
             form.linear[self.numbers.setdefault(id(leaf), len(self.variables))] = weight
             self.variables.append(leaf)
             return
@@ -144,13 +168,16 @@ class ExpressionReader:
                 raise Unreadable(f"has {leaf!r} where a number belongs.")
             has = "has no value" if value is None else f"has the value {value!r}"
             raise Unreadable(f"uses '{leaf.name}', which {has}. Give it a number.")
-        form.constant += weight * float(value)
+        may_change = self.record is not None and value is not leaf and not is_unit(leaf)
+        form.constant += weight * (self.record.number(leaf, value) if self.record and may_change else float(value))
 
     def _add_node(self, form: Form, weight: float, node: Any) -> Task[None]:
         graph, args = self.graph, node.args
         if isinstance(node, kinds.SumExpression) or node.is_named_expression_type():
             if len(args) and args[0] is None:
                 raise Unreadable(f"uses the Expression '{node.name}', which is empty. Give it a value.")
+            if self.record is not None and node.is_named_expression_type():
+                self.record.note(node)
             for first in range(0, len(args), CHUNK):
                 chunk = args[first : first + CHUNK]
                 yield from self._add_each(form, weight, node, chunk, first)
@@ -168,16 +195,16 @@ class ExpressionReader:
                 yield from self._add_each(form, weight * factor.constant, node, (args[1 - k],), 1 - k)
             else:
                 form.add(graph.multiply(factor, (yield self._form(args[1 - k], node, 1 - k))), weight)
-        elif isinstance(node, kinds.Expr_ifExpression) and _is_fixed(args[0]):
-            k = 1 if _fixed_value(args[0]) else 2
+        elif isinstance(node, kinds.Expr_ifExpression) and self.is_fixed(args[0]):
+            k = 1 if self._fixed_value(args[0]) else 2
             yield from self._add_each(form, weight, node, (args[k],), k)
         elif isinstance(node, _FUNCTIONS):
             forms = []
             for k, arg in enumerate(args):
                 forms.append(Form(arg) if type(arg) in NUMBERS else (yield self._form(arg, node, k)))
             form.add(self._function(node, forms), weight)
-        elif _is_fixed(node):
-            self._add_leaf(form, weight, _fixed_value(node))
+        elif self.is_fixed(node):
+            self._add_leaf(form, weight, self._fixed_value(node))
         elif isinstance(node, kinds.Expr_ifExpression):
             k = 1 if (yield self._decide(node)) else 2
             yield from self._add_each(form, weight, node, (args[k],), k)
@@ -195,6 +222,7 @@ class ExpressionReader:
             raise Unreadable(
                 "has an Expr_if that cannot be read here. Its condition must be a comparison, outside a tag."
             )
+        self.stop_tracing()
         for var in identify_variables(node, include_fixed=False):
             if id(var) not in self.numbers:
                 self._add_leaf(Form(), 1.0, var)
@@ -216,11 +244,20 @@ class ExpressionReader:
                 "ExternalFunction(function, gradient), where gradient(args, fixed) returns a list."
             )
         for k, arg in enumerate(node.args):
-            constants.append(_fixed_value(arg) if _is_fixed(arg) else None)
+            constants.append(self._fixed_value(arg) if self.is_fixed(arg) else None)
             if constants[-1] is None:
                 forms.append((yield self._form(arg, node, k)))
         external = self._externals.setdefault((id(function), *constants), PyomoExternal(function, constants))
         return self.graph.external(external, forms)
+
+    def _fixed_value(self, expression: Any) -> Any:
+        try:
+            value = expression() if callable(expression) else expression
+        except (ValueError, TypeError, ArithmeticError) as error:
+            raise Unreadable(f"has a constant term that cannot be evaluated: {error}") from error
+        if self.record is not None and callable(expression):
+            self.record.pin(expression, value)
+        return value
 
     def _function(self, node: Any, args: list[Form]) -> Form:
         graph = self.graph
@@ -240,7 +277,7 @@ class ExpressionReader:
         if name in ATOMS:
             return graph.apply(name, arg)
         if arg.is_constant:
-            return Form(float(apply_operation(node, [arg.constant])))
+            return Form(float(apply_operation(node, [float(arg.constant)])))
         raise Unreadable(f"takes {name} of a free variable, which is not continuous. Use a mixed-integer solver.")
 
 
@@ -248,16 +285,5 @@ _FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpres
 
 
 def is_variable(expression: Any) -> bool:
-    """Whether it holds a variable, fixed or free. This is what decides how Pyomo orients a constraint."""
+    """Whether it holds a variable, fixed or free."""
     return hasattr(expression, "is_potentially_variable") and expression.is_potentially_variable()
-
-
-def _is_fixed(expression: Any) -> bool:
-    return not is_variable(expression) or not any(True for _ in identify_variables(expression, include_fixed=False))
-
-
-def _fixed_value(expression: Any) -> Any:
-    try:
-        return expression() if callable(expression) else expression
-    except (ValueError, TypeError, ArithmeticError) as error:
-        raise Unreadable(f"has a constant term that cannot be evaluated: {error}") from error

@@ -21,15 +21,17 @@ DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to
 MOVES = np.finfo(float).eps * 2.0 ** np.repeat(np.arange(0, 20, 2), 6)  # relative, and each in a random direction
 
 
-def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings) -> Outcome:
+def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings, is_new: bool = True) -> Outcome:
+    """A reading that is not new has been through this before, so only its doubtful rows are evaluated."""
     if outcome.x is None:
         return outcome
     tolerance = settings.feasibility_tolerance * np.minimum(1.0, settings.largest_unit / reading.problem.bound_sizes)
-    problem, rng = reading.problem, np.random.default_rng(0)
-    rows = _doubtful_rows(reading, outcome.x, tolerance)
-    if not (broken := _broken(reading, outcome.x, rows, tolerance)):
+    problem, layout = reading.problem, reading.problem.tape.layout
+    is_small = len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW
+    rows = list(range(len(problem.forms))) if is_new and is_small else _doubtful_rows(reading, outcome.x, tolerance)
+    if not rows or not (broken := _broken(reading, outcome.x, rows, tolerance)):
         return outcome
-    moving = np.zeros(problem.n, dtype=bool)
+    moving, rng = np.zeros(problem.n, dtype=bool), np.random.default_rng(0)
     moving[problem.tape.gradients.columns[np.isin(problem.tape.gradients.rows, list(broken))]] = True
     moving |= any(np.isnan(list(broken.values())))  # an undefined term may have cancelled out of our form
     sizes = moving * np.where(outcome.x == 0, 1.0, np.abs(outcome.x))
@@ -55,8 +57,6 @@ def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings) -> 
 def _doubtful_rows(reading: Reading, x: ByVariable, tolerance: BySide) -> list[int]:
     problem, layout = reading.problem, reading.problem.tape.layout
     count = len(problem.forms)
-    if len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW:
-        return list(range(count))
     here, gradients = problem.tape.at(x), problem.tape.gradients
     terms = add_up(gradients.rows, np.abs(here.jacobian * x[gradients.columns]), count)
     rounding = DOUBT * per_side(terms + np.abs(layout.constant[layout.outputs]))

@@ -5,10 +5,14 @@ tests/bridge/test_upstream_internals.py fails plainly when one of them changes.
 
 from typing import Any
 
+from pyomo.core.base.PyomoModel import ModelSolution
 
-def written_bounds(var: Any) -> tuple[Any, Any]:
-    """As expressions, or None. Pyomo's own accessors log an error before they raise it."""
-    return var._lb, var._ub
+Entries = dict[str, dict[int, tuple[Any, dict[str, float]]]]  # by kind and id: a component, and its figures by name
+
+
+def written_bounds(variables: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The lower and the upper ones, as expressions or None. Pyomo's own accessors log an error before they raise it."""
+    return [var._lb for var in variables], [var._ub for var in variables]
 
 
 def apply_operation(node: Any, values: list[Any]) -> Any:
@@ -24,6 +28,14 @@ def sides_of_condition(condition: Any) -> tuple[Any, ...]:
 def canonical_sides(condition: Any) -> list[tuple[Any, ...]]:
     """Each side as (lower, body, upper), or as (value, body) if it is an equality."""
     return [condition._canonical_expression(side) for side in sides_of_condition(condition)]
+
+
+def store_solution(model: Any, about: dict[str, Any], entries: Entries) -> None:
+    """What model.solutions.load_from leaves behind, at a fifth of its cost."""
+    solution = ModelSolution()
+    solution._metadata.update(about)
+    solution._entry.update(entries)
+    model.solutions.solutions, model.solutions.index = [solution], 0
 
 
 def attach_symbols(results: Any, solution: Any, symbols: Any) -> None:
@@ -58,3 +70,8 @@ def external_function(node: Any) -> Any:
 def lacks_gradient(function: Any) -> bool:
     """One from an AMPL library always has it."""
     return getattr(function, "_fgh", True) is None and function._grad is None
+
+
+def is_unit(leaf: Any) -> bool:
+    """A unit of measurement, which counts as 1."""
+    return type(leaf).__name__ == "_PyomoUnit"

@@ -1,23 +1,24 @@
-"""A Pyomo model, read once into a Problem."""
+"""A Pyomo model, read into a Problem."""
 
 import gc
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Objective
-from pyomo.mpec import Complementarity
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Switch
-from pyomo_dcscp.bridge.components import Named, is_constraint, is_exponential_cone, is_kernel, suffixes_of
+from pyomo_dcscp.bridge.components import Named, is_constraint, is_exponential_cone, suffixes_of
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
-from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
-from pyomo_dcscp.bridge.refusals import refuse_unsupported
+from pyomo_dcscp.bridge.refusals import refuse_discrete
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
-from pyomo_dcscp.bridge.tagging import read_tags, refuse_nonconvex_tags
+from pyomo_dcscp.bridge.remembering.outline import Outline
+from pyomo_dcscp.bridge.remembering.record import Record, Untraceable
+from pyomo_dcscp.bridge.remembering.template import Algebra, Template
+from pyomo_dcscp.bridge.tagging import nonconvex_tags, read_tags, refuse_nonconvex_tags
 from pyomo_dcscp.bridge.variables import box_of, exported, hints_of, start_of
 from pyomo_dcscp.errors import ModelError, RowError
 from pyomo_dcscp.expressions.forms import Form
@@ -68,15 +69,36 @@ class Reading:
             raise ModelError(f"'{self.row_name(row)}' {error.text}") from None
 
 
+class Source(NamedTuple):
+    """What a reading came from, so that it can be made again for other data."""
+
+    outline: Outline
+    record: Record
+    template: Template
+
+
 def read_model(model: Any, choices: Choices | None = None) -> Reading:
     """Each Expr_if on a free variable is read by one branch: that of `choices`, or else the one that is active."""
-    refuse_unsupported(model)
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) > 1:
-        names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
-        raise ModelError(f"The model has several active objectives ({names}). Deactivate all but one.")
     with collector_paused():
-        return _read(model, objectives[0] if objectives else None, choices or Choices())
+        return _read(model, Outline(model), ExpressionReader(choices or Choices()))[0]
+
+
+def read_traced(model: Any, outline: Outline) -> tuple[Reading, Source | None]:
+    with collector_paused():
+        try:
+            return _read(model, outline, ExpressionReader(Choices(), None if outline.in_kernel else Record()))
+        except Untraceable:
+            return _read(model, outline, ExpressionReader(Choices()))
+
+
+def read_again(model: Any, outline: Outline, last: Reading, source: Source) -> Reading | None:
+    """The last reading with today's data and bounds. None if the model must be read anew."""
+    if not outline.is_same(source.outline) or any(map(attrgetter("fixed"), last.variables)):
+        return None
+    if (data := source.record.data()) is None or (values := source.record.trace.replay(data)) is None:
+        return None
+    reading = replace(last, problem=_problem(model, last, source.template.filled(values)))
+    return None if nonconvex_tags(reading.problem) else reading
 
 
 def unread() -> Reading:
@@ -85,47 +107,59 @@ def unread() -> Reading:
     return Reading(Problem(Graph(), [Form()], *free, NO_VALUES, NO_VALUES, NO_VALUES), [], [None])
 
 
-def _read(model: Any, objective: Any, choices: Choices) -> Reading:
-    reader, components, pairs = ExpressionReader(choices=choices), [objective], list[Pair]()
-    component, sense = objective, 1.0 if objective is None else float(objective.sense)
-    in_kernel = is_kernel(model)
-    try:
-        rows = [Row(Form() if objective is None else reader.read(objective), -math.inf, math.inf)]
-        if sense < 0:
-            rows[0] = rows[0]._replace(form=rows[0].form.times(-1))
-        for component in model.component_data_objects(Constraint, active=True):
-            rows.append(read_relation(reader, component.to_bounded_expression() if in_kernel else component.expr))
-            components.append(component)
-        for component in () if in_kernel else model.component_data_objects(Complementarity, active=True):
-            if sides_of_condition(component):
-                more_rows, more_pairs = read_complementarity(reader, component, len(rows))
-                rows += more_rows
-                pairs += more_pairs
-                components += [component] * len(more_rows)
-    except Unreadable as error:
-        raise ModelError(f"'{component.name}' {error}") from None
-
-    switches = list(reader.switches.values())
-    rows += [Row(*switch.row) for switch in switches]
-    components += [Named(f"the condition {switch.relation}"[:80]) for switch in switches]
+def _read(model: Any, outline: Outline, reader: ExpressionReader) -> tuple[Reading, Source | None]:
+    rows, components, pairs = read_rows(outline, reader)
     forms, written = [row.form for row in rows], len(reader.graph.nodes)
     tags, sides, outdated = read_tags(reader, components, forms)
-    row_lower, row_upper = np.array([row[1:] for row in rows], dtype=float).T.copy()
-    box, start = box_of(reader), start_of(reader)
-    problem = Problem(reader.graph, forms, row_lower, row_upper, *box, start, sense, tags, pairs, written)
+
+    record, ends = reader.record, [end for row in rows for end in row[1:]]
+    template = Template(reader.graph, forms, ends, tags, has_data=bool(record and record.trace.inputs))
+    algebra = template.filled(record.trace.values if record else [])
+    reading = replace(unread(), variables=reader.variables, rows=components, outdated=outdated)
+    reading.switches = list(reader.switches.values())
+    reading.problem = replace(reading.problem, sense=outline.sense, pairs=pairs, written=written)
+    problem = reading.problem = _problem(model, reading, algebra)
     refuse_nonconvex_tags(reader, problem, components, sides)
-    for row, component in enumerate(components if in_kernel else ()):
+    for row, component in enumerate(components if outline.in_kernel else ()):
         if is_exponential_cone(component):
             problem.tags[row] = Tag(forms[row], Form())
             problem.convex_rows.add(row)
+    return reading, Source(outline, record, template) if record else None
+
+
+def read_rows(outline: Outline, reader: ExpressionReader) -> tuple[list[Row], list[Any], list[Pair]]:
+    """The objective and the rows, the component of each, and the complementarity pairs."""
+    component: Any = outline.objective
+    components, pairs = [component], list[Pair]()
+    try:
+        cost = Form() if component is None else reader.read(component)
+        rows = [Row(cost if outline.sense > 0 else cost.times(-1), -math.inf, math.inf)]
+        for component, relation in zip(outline.constraints, outline.relations):
+            components.append(component)
+            rows.append(read_relation(reader, relation))
+        for component in outline.conditions:
+            more_rows, more_pairs = read_complementarity(reader, component, len(rows))
+            rows += more_rows
+            pairs += more_pairs
+            components += [component] * len(more_rows)
+    except Unreadable as error:
+        raise ModelError(f"'{component.name}' {error}") from None
+    rows += [Row(*switch.row) for switch in reader.switches.values()]
+    components += [Named(f"the condition {switch.relation}"[:80]) for switch in reader.switches.values()]
+    return rows, components, pairs
+
+
+def _problem(model: Any, reading: Reading, algebra: Algebra) -> Problem:
+    """The reading's problem with this algebra, and with the bounds, values and Suffixes that the model has now."""
+    variables, rows, (lower, upper) = reading.variables, reading.rows, box_of(reading.variables)
+    refuse_discrete(variables)
+    problem = Problem(*algebra[:4], lower, upper, start_of(variables), reading.problem.sense, algebra.tags)
+    problem.pairs, problem.written = reading.problem.pairs, reading.problem.written
     if suffixes := list(suffixes_of(model)):
-        variables = reader.variables
-        problem.variable_hints, problem.row_hints = hints_of(suffixes, variables), hints_of(suffixes, components)
-        problem.start_duals = exported(suffixes, "dual", components)
-        problem.start_costs = exported(suffixes, "ipopt_zL_in", variables) + exported(
-            suffixes, "ipopt_zU_in", variables
-        )
-    return Reading(problem, reader.variables, components, outdated, switches)
+        problem.variable_hints, problem.row_hints = hints_of(suffixes, variables), hints_of(suffixes, rows)
+        problem.start_duals = exported(suffixes, "dual", rows)
+        problem.start_costs = np.add(*(exported(suffixes, f"ipopt_z{end}_in", variables) for end in "LU"))
+    return problem
 
 
 @contextmanager

@@ -48,3 +48,12 @@ def refuse_unsupported(model: Any) -> None:
                 if any(getattr(member, "active", True) for member in members):
                     way_out = WAYS_OUT.get(ctype.__name__, "Transform it into constraints, or deactivate it")
                     raise ModelError(f"dcscp cannot solve the {ctype.__name__} '{component.name}'. {way_out}.")
+
+
+def refuse_discrete(variables: list[Any]) -> None:
+    for var in {id(getattr(var, "domain", var)): var for var in reversed(variables)}.values():
+        if not var.is_continuous():
+            raise ModelError(
+                f"'{var.name}' is a discrete variable, and dcscp solves continuous models only. "
+                "Fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
+            )

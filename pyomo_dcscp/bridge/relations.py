@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
 
-from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable, is_variable
+from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
 from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.trace import plain
 from pyomo_dcscp.problem.problem import Branch, Pair
 
 INF = math.inf
@@ -27,16 +28,16 @@ def read_relation(reader: ExpressionReader, relation: Any) -> Row:
     if not isinstance(relation, EqualityExpression | InequalityExpression):
         return Row(reader.read(relation), -INF, INF)
     left, right = relation.args
-    if not is_variable(right):
+    if not reader.holds_a_variable(right):
         row = Row(reader.read(left), -INF, bound(reader, right, INF))
-    elif not is_variable(left):
+    elif not reader.holds_a_variable(left):
         row = Row(reader.read(right), bound(reader, left, -INF), INF)
     else:
         row = Row(Form().add(reader.read(left)).add(reader.read(right), -1.0).prune(), -INF, 0.0)
     if isinstance(relation, InequalityExpression):
         return row
     level = row.upper if row.lower == -INF else row.lower
-    if math.isinf(level):
+    if math.isinf(plain(level)):
         raise Unreadable("is an equality to an infinite number. Check the Params in it.")
     return Row(row.form, level, level)
 
@@ -68,4 +69,5 @@ def read_complementarity(reader: ExpressionReader, condition: Any, first: int) -
 
 
 def _gaps(number: int, row: Row) -> list[Branch]:
-    return [Branch(True, number, sign, end) for sign, end in ((1.0, row.lower), (-1.0, row.upper)) if abs(end) < INF]
+    ends = (1.0, float(row.lower)), (-1.0, float(row.upper))
+    return [Branch(True, number, sign, end) for sign, end in ends if abs(end) < INF]

@@ -30,7 +30,7 @@ def tag(component: Any, u: Any, v: Any) -> None:
         raise ModelError(f"Cannot tag '{name}'. Tag one constraint or objective of a model, such as m.c or m.c[i].")
     if not (is_numeric(u) and is_numeric(v)):
         raise ModelError(f"The tag of '{name}' needs a numeric expression for each of u and v.")
-    reader = ExpressionReader(continuous_only=False)
+    reader = ExpressionReader()
     try:
         matched = _match(reader, read_relation(reader, component.expr).form, u, v)
     except Unreadable as error:
@@ -81,23 +81,30 @@ def _find(components: list[Any]) -> tuple[Sides, set[int]]:
 
 def _match(reader: ExpressionReader, form: Form, u: Any, v: Any) -> Tag | None:
     parts = reader.read(u), reader.read(v)
-    return orient_exactly(form, *parts) or orient(reader.graph, form, *parts, *box_of(reader))
+    if (exact := orient_exactly(form, *parts)) is not None:
+        return exact
+    reader.stop_tracing()
+    return orient(reader.graph, form, *parts, *box_of(reader.variables))
+
+
+def nonconvex_tags(problem: Problem) -> list[int]:
+    """The rows whose u or v is certainly not convex."""
+    if not problem.tags or (problem.lower > problem.upper).any():
+        return []
+    rows, forms = list(problem.tags), [form for tag in problem.tags.values() for form in tag[:2]]
+    return [rows[row_of(k)] for k in shown_nonconvex(problem.graph, forms, *tighten_by_linear_rows(problem))]
 
 
 def refuse_nonconvex_tags(reader: ExpressionReader, problem: Problem, components: list[Any], sides: Sides) -> None:
-    if not sides or (problem.lower > problem.upper).any():
+    if not (guilty := nonconvex_tags(problem)):
         return
-    box = tighten_by_linear_rows(problem)
+    reader.stop_tracing()
+    row, box = guilty[0], tighten_by_linear_rows(problem)
 
     def first_nonconvex(terms: list[tuple[Any, float]]) -> int | None:
         forms = [reader.read(term).times(sign) for term, sign in terms]
         return next(iter(shown_nonconvex(reader.graph, forms, *box)), None)
 
-    rows = list(sides)
-    guilty = shown_nonconvex(reader.graph, [form for row in rows for form in problem.tags[row][:2]], *box)
-    if not guilty:
-        return
-    row = rows[row_of(guilty[0])]
     side = first_nonconvex([(part, 1.0) for part in sides[row]]) or 0
     term, sign = sides[row][side], 1.0
     while (inner := _parts(reader, term, sign)) and (k := first_nonconvex(inner)) is not None:

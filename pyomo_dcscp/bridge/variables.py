@@ -1,6 +1,7 @@
 """The bounds, values and scaling factors of the variables that a reader has met."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -8,34 +9,42 @@ import numpy as np
 from pyomo.core import Reals
 
 from pyomo_dcscp.bridge.components import OwnedSuffix, is_kernel
-from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
+from pyomo_dcscp.bridge.expressions import NUMBERS, ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import written_bounds
-from pyomo_dcscp.bridge.relations import bound
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 
 
-def box_of(reader: ExpressionReader) -> tuple[Floats, Floats]:
-    lower, upper, domains = [], [], {}
-    in_kernel = any(map(is_kernel, reader.variables[:1]))
-    for var in reader.variables:
-        domain = Reals if in_kernel else var.domain  # a kernel variable's domain is in its bounds
-        if id(domain) not in domains:
-            lo, hi = domain.bounds()
-            domains[id(domain)] = -math.inf if lo is None else lo, math.inf if hi is None else hi
-        lo, hi = domains[id(domain)]
-        below, above = written_bounds(var)
+def box_of(variables: list[Any]) -> tuple[ByVariable, ByVariable]:
+    reader, known = ExpressionReader(), dict[int, float]()
+
+    def number(var: Any, end: Any) -> float:
         try:
-            lower.append(max(lo, bound(reader, below, lo)))
-            upper.append(min(hi, bound(reader, above, hi)))
+            return known[id(end)] if id(end) in known else known.setdefault(id(end), reader.constant(end))
         except Unreadable as error:
             raise ModelError(f"'{var.name}' {error}") from None
-    return np.array(lower, dtype=float), np.array(upper, dtype=float)
+
+    def side(ends: Iterable[Any], default: float) -> list[float]:
+        return [
+            default if end is None else end if type(end) in NUMBERS and end == end else number(var, end)
+            for var, end in zip(variables, ends)
+        ]
+
+    below, above = written_bounds(variables)
+    # A kernel variable's domain is in its bounds.
+    domains = [Reals] * len(variables) if any(map(is_kernel, variables[:1])) else [var.domain for var in variables]
+    ranges = {key: domain.bounds() for key, domain in dict(zip(map(id, domains), domains)).items()}
+    if len(ranges) > 1:
+        least, most = np.array([ranges[id(domain)] for domain in domains], dtype=float).T  # None becomes NaN
+    else:
+        least, most = np.array(next(iter(ranges.values()), (None, None)), dtype=float)
+    return np.fmax(side(below, -math.inf), least), np.fmin(side(above, math.inf), most)
 
 
-def start_of(reader: ExpressionReader) -> Floats:
+def start_of(variables: list[Any]) -> ByVariable:
     """NaN where a variable has no finite value."""
-    start = np.array([var.value if isinstance(var.value, Real) else math.nan for var in reader.variables], dtype=float)
+    values = [var.value for var in variables]
+    start = np.array([v if type(v) is float or isinstance(v, Real) else math.nan for v in values], dtype=float)
     return np.where(np.isfinite(start), start, math.nan)
 
 

@@ -12,6 +12,8 @@ from pyomo_dcscp.engines.subproblem import Engine, EngineStatus, Solution, Subpr
 
 ENGINES: dict[str, type[Engine]] = {"highs": Highs, "ipopt": Ipopt, "clarabel": Clarabel}
 
+Made = dict[str, Engine]
+
 LARGE_AND_DENSE = 20_000  # with more entries in its squares, and over 50 in each, Ipopt is faster than Clarabel
 FINE = 1e-8  # Clarabel does not reliably reach an accuracy beyond this
 
@@ -19,18 +21,18 @@ FINE = 1e-8  # Clarabel does not reliably reach an accuracy beyond this
 class Engines:
     """The engines of one run. `wanted` is 'auto', a key of ENGINES, or an engine of the caller's."""
 
-    def __init__(self, wanted: str | Engine, clock: Clock) -> None:
+    def __init__(self, wanted: str | Engine, clock: Clock, made: Made | None = None) -> None:
         self._wanted, self._clock = wanted, clock
-        self._made: dict[str, Engine] = {}
+        self.made = {} if made is None else made  # each keeps what helps with its next subproblem, such as a basis
         self.last_name = ""
         self.may_screen = isinstance(wanted, str)  # a caller's engine shows its model, so that is kept whole
 
     def solve(self, subproblem: Subproblem, accuracy: float) -> Solution:
         for engine in self._candidates(subproblem, accuracy):
             if isinstance(engine, str):
-                if engine not in self._made:
-                    self._made[engine] = ENGINES[engine]()
-                engine = self._made[engine]
+                if engine not in self.made:
+                    self.made[engine] = ENGINES[engine]()
+                engine = self.made[engine]
             solution, self.last_name = engine.solve(subproblem, self._clock, accuracy), engine.name
             if solution.status is EngineStatus.SOLVED and not np.isfinite(solution.step).all():
                 solution = Solution(EngineStatus.FAILED)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form, expand_product
+from pyomo_dcscp.expressions.trace import computed, plain
 from pyomo_dcscp.linalg.arrays import Floats
 
 WIDE = 30  # a sum of more variables than this is never multiplied out, nor put through a dense Hessian
@@ -59,6 +61,12 @@ class Graph:
     def __getstate__(self) -> dict:
         return {"nodes": self.nodes, "externals": self.externals, "_numbers": {}}
 
+    def with_nodes(self, nodes: list[Node]) -> "Graph":
+        """Another graph, which can grow without changing this one."""
+        graph = Graph()
+        graph.nodes, graph.externals = nodes, self.externals
+        return graph
+
     def node(self, kind: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
         key = (kind, parameter, *[arg.key() for arg in args])
         number = self._numbers.setdefault(key, len(self.nodes))
@@ -78,7 +86,7 @@ class Graph:
         if not a.is_constant:
             return self.node(kind, (a,), parameter)
         with np.errstate(all="ignore"):
-            return Form(float(ATOMS[kind].value(np.float64(a.constant), parameter)))
+            return Form(computed(partial(_value_of, kind), a.constant, parameter))
 
     def external(self, function: External, args: Sequence[Form]) -> Form:
         if function not in self.externals:
@@ -89,12 +97,12 @@ class Graph:
         if p in (0, 1):
             return a if p else Form(1.0)
         if p != 2:
-            return self.apply("power", a, float(p))
+            return self.apply("power", a, p + 0.0)
         return expand_product(a, a) if a.linear and a.is_one_term else self.apply("square", a)
 
     def raise_to(self, base: Form, exponent: Form) -> Form:
         if exponent.is_constant:
-            return self.power(base, exponent.constant) if math.isfinite(exponent.constant) else Form(math.nan)
+            return self.power(base, exponent.constant) if math.isfinite(plain(exponent.constant)) else Form(math.nan)
         if base.is_constant and base.constant == 0:
             self.apply("log", exponent)  # 0^b is 0 where b > 0, which is the domain of this unused node
             return Form()
@@ -113,7 +121,7 @@ class Graph:
 
     def maximum(self, pieces: Sequence[Form]) -> Form:
         if all(piece.is_constant for piece in pieces):
-            return Form(float(np.max([piece.constant for piece in pieces])))
+            return Form(reduce(partial(computed, _larger), [piece.constant for piece in pieces]))
         distinct = list({piece.key(): piece for piece in pieces}.values())
         if len(distinct) == 1:
             return distinct[0]
@@ -160,6 +168,14 @@ class Graph:
 
     def level(self, form: Form) -> int:
         return max((self.nodes[number].level for number in form.atoms), default=0)
+
+
+def _value_of(kind: str, a: float, parameter: float) -> float:
+    return float(ATOMS[kind].value(np.float64(a), parameter))
+
+
+def _larger(a: float, b: float) -> float:
+    return float(np.maximum(a, b))
 
 
 class Supports:

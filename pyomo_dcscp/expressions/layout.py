@@ -87,6 +87,13 @@ class Layout:
         form, i, j, coefficient = self.atoms
         self.stages.append(Stage(forms, Terms(form[span] - forms.start, i[span], j[span], coefficient[span]), groups))
 
+    @cached_property
+    def pattern(self) -> tuple:
+        """Equal for layouts that differ in their numbers only."""
+        places = (column.tobytes() for terms in (self.linear, self.quadratic, self.atoms) for column in terms[:3])
+        kinds = [(group.kind, group.nodes) for stage in self.stages for group in stage.groups]
+        return self.n, self.size, self.outputs, kinds, self.arg_count.tobytes(), *places
+
     def offsets(self, group: Group) -> Indices:
         """Where each node's arguments begin among those of its group."""
         return self.first_arg[group.nodes] - group.args.start

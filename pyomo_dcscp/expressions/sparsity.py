@@ -1,5 +1,6 @@
 """Where the nonzero derivatives are, and which products of which numbers add up to them. Worked out once."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ class Chain(NamedTuple):
     source: Indices
     arg: Indices
     coefficient: Floats
+    stage: int
+    term: Indices  # of that stage, whose coefficient it is
 
 
 class Gradients:
@@ -32,7 +35,7 @@ class Gradients:
         self.count = np.zeros(layout.size, dtype=np.intp)
         self.chains: list[Chain] = []
         keys, used, products = np.zeros(len(direct), dtype=np.intp), 0, 0
-        for forms, terms, _ in layout.stages:
+        for stage, (forms, terms, _) in enumerate(layout.stages):
             found = direct[slice(*np.searchsorted(direct, (forms.start * n, forms.stop * n)))]
             if len(terms.form):
                 args, term = spans(layout.first_arg[terms.i], layout.arg_count[terms.i])
@@ -41,7 +44,8 @@ class Gradients:
                 inherited = (terms.form[term][edge] + forms.start) * n + keys[source] % n
                 found = np.union1d(found, inherited)
                 entries, target = slice(used, used + len(found)), np.searchsorted(found, inherited)
-                self.chains.append(Chain(entries, target, source, args[edge], terms.coefficient[term][edge]))
+                term = term[edge]
+                self.chains.append(Chain(entries, target, source, args[edge], terms.coefficient[term], stage, term))
             if used + len(found) > len(keys):
                 keys = np.resize(keys, 2 * (used + len(found)))
             keys[used : used + len(found)] = found
@@ -51,7 +55,8 @@ class Gradients:
 
         keys = keys[:used]
         self.form, self.variable = np.divmod(keys, n)
-        self.constant = add_up(np.searchsorted(keys, own[0]), linear.coefficient, used)
+        self._linear_entry = np.searchsorted(keys, own[0])
+        self.constant = add_up(self._linear_entry, linear.coefficient, used)
         self.quadratic_entry = np.searchsorted(keys, np.concatenate(own[1:]))
         self.quadratic_partner = np.concatenate([quadratic.j, quadratic.i])
         self.quadratic_coefficient = np.concatenate([quadratic.coefficient] * 2)
@@ -60,6 +65,14 @@ class Gradients:
         self.outputs = slice(int(np.searchsorted(self.form, layout.outputs.start)), used)
         self.rows, self.columns = self.form[self.outputs] - layout.outputs.start, self.variable[self.outputs]
         self.row_start, self.row_count = self.start[layout.outputs] - self.outputs.start, self.count[layout.outputs]
+
+    def of(self, layout: Layout) -> "Gradients":
+        """Those of a layout with the same pattern and other coefficients."""
+        new = copy.copy(self)
+        new.constant = add_up(self._linear_entry, layout.linear.coefficient, len(self.constant))
+        new.quadratic_coefficient = np.concatenate([layout.quadratic.coefficient] * 2)
+        new.chains = [c._replace(coefficient=layout.stages[c.stage].terms.coefficient[c.term]) for c in self.chains]
+        return new
 
 
 class Hessians:
@@ -101,6 +114,12 @@ class Hessians:
         self.pattern = Pattern(rows, np.concatenate([quadratic.j, np.minimum(a, b)]), layout.n)
         self.scope, self.rows = np.divmod(self.pattern.rows, max(layout.n, 1))
         self.columns = self.pattern.columns
+
+    def of(self, layout: Layout) -> "Hessians":
+        """Those of a layout with the same pattern and other coefficients."""
+        new, quadratic = copy.copy(self), layout.quadratic
+        new.quadratic = quadratic.coefficient * (1 + (quadratic.i == quadratic.j))
+        return new
 
 
 def _external_entries(layout: Layout) -> tuple[Indices, Indices, Indices]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -26,6 +27,10 @@ class Tape:
     ) -> None:
         self.layout = Layout(graph, outputs, n, separate, rows)
         self.size = len(outputs)
+        self._last: tuple[bytes, weakref.ref[Evaluation]] | None = None
+
+    def __getstate__(self) -> dict:
+        return vars(self) | {"_last": None}
 
     @cached_property
     def gradients(self) -> Gradients:
@@ -35,8 +40,21 @@ class Tape:
     def hessians(self) -> Hessians:
         return Hessians(self.layout, self.gradients)
 
+    def take_sparsity(self, other: Tape) -> bool:
+        """Spare the work of finding it, if the other tape differs in its numbers only. Says whether it does."""
+        if self.layout.pattern != other.layout.pattern:
+            return False
+        for name in vars(other).keys() & {"gradients", "hessians"}:
+            setattr(self, name, getattr(other, name).of(self.layout))
+        return True
+
     def at(self, x: ByVariable) -> Evaluation:
-        return Evaluation(self, x)
+        """The last evaluation is given again, while anyone holds it."""
+        key, last = x.tobytes(), self._last
+        if last is None or last[0] != key or (here := last[1]()) is None:
+            here = Evaluation(self, x.copy())
+            self._last = key, weakref.ref(here)
+        return here
 
 
 class Evaluation:
@@ -137,7 +155,7 @@ class Evaluation:
                 slopes = self._slopes()
                 from_quadratic = plan.quadratic_coefficient * self.x[plan.quadratic_partner]
                 entries = plan.constant + add_up(plan.quadratic_entry, from_quadratic, len(plan.constant))
-                for span, target, source, arg, coefficient in plan.chains:
+                for span, target, source, arg, coefficient, *_ in plan.chains:
                     entries[span] += add_up(target, coefficient * slopes[arg] * entries[source], span.stop - span.start)
             self._derivatives = slopes, entries
         return self._derivatives

@@ -1,4 +1,4 @@
-"""Newton steps, by Ipopt, on one smooth piece of the problem itself."""
+"""Newton steps on one smooth piece of the problem itself: by Ipopt, or our own from a point that is close."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.engines.active_set_steps import newton_steps
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Indices, add_up
@@ -60,7 +61,8 @@ def polish(
         box = screening.box_short_of(point, far, limits)
         rows = np.append(0, np.flatnonzero(needed & ~either_side(far)))
         how = replace(how, barrier=min(how.barrier, tuning.NEAR)) if far.any() else how
-        answer = _run(point, box, rows, how, settings, clock, warm)
+        program = _program(point, box, rows)
+        answer = _run(point, program, rows, how, settings, clock, warm)
         if not (point := Point(prepared, answer.x)).is_defined:
             break
         multipliers = add_up(rows, answer.multipliers[: len(rows)], len(problem.forms))
@@ -84,41 +86,56 @@ def polish(
     return polished
 
 
-def _run(
-    point: Point, limits: Limits, rows: Indices, how: Polishing, settings: Settings, clock: Clock, warm: Warm | None
-) -> nlp.Answer:
-    problem, scale = point.prepared.problem, point.prepared.scale
+def _program(point: Point, limits: Limits, rows: Indices) -> RowProgram:
+    problem = point.prepared.problem
     tape, outputs = problem.tape, rows
     if len(problem.forms) > 2 * len(rows) + tuning.SCREEN_FLOOR:
         forms, outputs = [problem.forms[row] for row in rows.tolist()], np.arange(len(rows))
         tape = Tape(problem.graph, forms, problem.n, rows=rows.tolist())
-    row_lower, row_upper = limits.row_lower[rows], limits.row_upper[rows]
-    freedom = nlp.degrees_of_freedom(limits.lower, limits.upper, row_lower, row_upper)
+    return RowProgram(tape, outputs, Limits(limits.lower, limits.upper, limits.row_lower[rows], limits.row_upper[rows]))
+
+
+def _run(
+    point: Point, own: RowProgram, rows: Indices, how: Polishing, settings: Settings, clock: Clock, warm: Warm | None
+) -> nlp.Answer:
+    problem, scale = point.prepared.problem, point.prepared.scale
+    if how.by_active_set and warm is not None:
+        whole = with_cones(point, own)
+        x = np.clip(point.x, whole.lower, whole.upper)
+        steps = min(how.steps, settings.newton_options.get("max_iter", how.steps))
+        return newton_steps(whole, x, all_multipliers(whole, x, point, warm, rows), point.magnitude, steps, clock)
+    freedom = nlp.degrees_of_freedom(own.lower, own.upper, own.row_lower, own.row_upper)
     of_rows, of_variables = scaling_factors(point, how)
     options = ipopt_options(point, how, settings, of_variables) | (nlp.REDUNDANT if freedom < 0 else {})
     if freedom < 0 or (freedom == 0 and not how.is_square):
         units = np.minimum(point.feasibility_units[upper_side(rows)], 1.0)
-        margin = WIDENING * settings.feasibility_tolerance * units * (row_lower == row_upper)
-        row_lower, row_upper = row_lower - margin, row_upper + margin
-    program: nlp.Program = RowProgram(tape, outputs, Limits(limits.lower, limits.upper, row_lower, row_upper))
+        margin = WIDENING * settings.feasibility_tolerance * units * (own.row_lower == own.row_upper)
+        own.row_lower, own.row_upper = own.row_lower - margin, own.row_upper + margin
+    program: nlp.Program = own
     if how.goal is Goal.NEAREST_SCALED:
         program, of_rows[0] = Nearest(program, point.x, point.step_units), 1.0
     elif how.goal is Goal.NEAREST and freedom:
         program, of_rows[0] = Nearest(program, point.x, 1 / of_variables), 1.0
-    if len(heads := problem.cones.heads):
-        program = WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n), scale.typical)
-    scaling = np.append(of_rows[rows], 1 / scale.typical[heads]), of_variables
+    program = with_cones(point, program)
+    scaling = np.append(of_rows[rows], 1 / scale.typical[problem.cones.heads]), of_variables
     start = np.clip(point.x, program.lower, program.upper)
-    multipliers = None if warm is None else _all_multipliers(program, start, point, warm, rows)
+    multipliers = None if warm is None else all_multipliers(program, start, point, warm, rows)
     return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
 
 
-def _all_multipliers(program: nlp.Program, x: ByVariable, point: Point, warm: Warm, rows: Indices) -> nlp.Multipliers:
+def with_cones(point: Point, program: nlp.Program) -> nlp.Program:
+    problem, typical = point.prepared.problem, point.prepared.scale.typical
+    if not len(problem.cones.heads):
+        return program
+    return WithCones(program, problem.cones, np.zeros(problem.n), np.ones(problem.n), typical)
+
+
+def all_multipliers(program: nlp.Program, x: ByVariable, point: Point, warm: Warm, rows: Indices) -> nlp.Multipliers:
     """Those of the cones and bounds follow from the rows'."""
-    y = warm.rows
-    problem, (i, j) = point.prepared.problem, program.jacobian_positions
-    gradient = Lagrangian(problem, point.here, y, Limits(x, x, problem.row_lower, problem.row_upper)).gradient
-    y = np.append(y[rows], np.maximum(gradient[problem.cones.heads], 0.0) / 2)
+    problem, (i, j), y = point.prepared.problem, program.jacobian_positions, warm.rows[rows]
+    if len(heads := problem.cones.heads):
+        limits = Limits(x, x, problem.row_lower, problem.row_upper)
+        y = np.append(y, np.maximum(Lagrangian(problem, point.here, warm.rows, limits).gradient[heads], 0.0) / 2)
     gradient = add_up(j, program.jacobian(x) * y[i], len(x))
     if warm.bounds is not None:
         gradient[: len(warm.bounds)] = warm.bounds

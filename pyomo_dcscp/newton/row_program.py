@@ -18,12 +18,11 @@ class RowProgram:
         self._entries = np.flatnonzero(place[gradients.rows] >= 0)
         self.jacobian_positions = place[gradients.rows[self._entries]], gradients.columns[self._entries]
         self.hessian_positions = hessians.rows, hessians.columns
-        self._last: tuple[bytes, Evaluation] | None = None
+        self.last: Evaluation | None = None  # held, so that the tape gives it again
 
     def _at(self, x: ByVariable) -> Evaluation:
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = x.tobytes(), self._tape.at(x.copy())
-        return self._last[1]
+        self.last = self._tape.at(x)
+        return self.last
 
     def values(self, x: ByVariable) -> Floats:
         return self._at(x).values[self._outputs]

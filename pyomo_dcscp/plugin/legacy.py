@@ -9,6 +9,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dcscp.plugin import availability
+from pyomo_dcscp.plugin.memory import Memory
 from pyomo_dcscp.plugin.options import OPTIONS, checked, from_text
 from pyomo_dcscp.plugin.solver import Dcscp
 
@@ -28,7 +29,7 @@ class LegacyDcscp:
 
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         # An error raised here would be logged and turned into an UnknownSolver, so options are checked by `solve`.
-        self.options = Bunch()
+        self.options, self._memory = Bunch(), Memory()
         self.config = Dcscp.CONFIG()  # as Pyomo's wrapper has it; what is set here counts for less than `options`
         self.config.writer_config.set_value(keywords.pop("writer_config", {}))
         self.set_options(keywords.pop("solver_options", None) or {})
@@ -36,6 +37,10 @@ class LegacyDcscp:
             self.config[name] = keywords.pop(name, self.config[name])
         self.options.update({name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT})
         self.set_options(options or {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.config.value()  # Pyomo sets up its entries on first use, and pickles none before
+        return vars(self)
 
     def __enter__(self) -> "LegacyDcscp":
         return self
@@ -102,7 +107,7 @@ class LegacyDcscp:
             streams = list(self.config.tee) if tee is None else TextIO_or_Logger(tee or False)
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
-            report = driver.solve(model, chosen, streams)
+            report = driver.solve(model, chosen, streams, self._memory)
         if report_timing:
             print(f"{report.seconds:12.2f} seconds required for dcscp")
         return legacy_results.deliver(model, report, bool(load_solutions), suffixes or ())

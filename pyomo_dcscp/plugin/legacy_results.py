@@ -8,10 +8,10 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
-from pyomo_dcscp.bridge.pyomo_internals import attach_symbols, name_symbols, without_symbols
+from pyomo_dcscp.bridge.pyomo_internals import Entries, attach_symbols, name_symbols, store_solution, without_symbols
 from pyomo_dcscp.plugin.loader import Loader
 from pyomo_dcscp.plugin.report import ATTRIBUTE, Report
-from pyomo_dcscp.verdicts.outcome import Status
+from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
 # GDPopt raises on conditions that it does not list, so a stall is 'feasible' or 'error', not 'minStepLength'.
 CONDITIONS = {
@@ -42,13 +42,12 @@ def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> 
         loader.load_solution()
         return results
     wanted = {name for block, name, suffix in suffixes_of(model) if block is model and suffix.import_enabled()}
-    _attach_solution(results, loader, {*suffixes, *wanted})
+    entries, status = _entries(loader, {*suffixes, *wanted}), _status(report.outcome)
     if load:
-        status, results.solver.status = results.solver.status, SolverStatus.ok  # else Pyomo logs a warning
-        model.solutions.load_from(results)
-        results.solver.status = status
-        results.solution.clear()
-        loader.load_import_suffixes(inner_only=True)
+        loader.load_solution()
+        store_solution(model, {"status": status, "message": report.message, "gap": None}, entries)
+    else:
+        _attach_solution(results, report, status, entries)
     return results
 
 
@@ -78,28 +77,38 @@ def _summary(model: Any, report: Report) -> SolverResults:
     return results
 
 
-def _attach_solution(results: SolverResults, loader: Loader, suffixes: set[str]) -> None:
-    outcome, objective = loader.report.outcome, loader.report.reading.rows[0]
-    solution, symbols = results.solution.add(), SymbolMap()
-    solution.status = SolutionStatus.optimal if outcome.status is Status.OPTIMAL else SolutionStatus.feasible
+def _status(outcome: Outcome) -> SolutionStatus:
     if outcome.x is None:
-        solution.status = SolutionStatus.infeasible
-    solution.gap, solution.message = None, loader.report.message
+        return SolutionStatus.infeasible
+    return SolutionStatus.optimal if outcome.status is Status.OPTIMAL else SolutionStatus.feasible
 
-    def enter(table: dict[str, dict], component: Any, key: str, value: float | None) -> None:
-        if (symbol := symbols.byObject.get(id(component))) is None:
-            symbols.addSymbol(component, symbol := f"s{len(symbols.byObject)}")
-            table[symbol] = {}
-        table[symbol][key] = value
 
-    variables, constraints = solution.variable, solution.constraint
-    for var, value in loader.get_vars().items():
-        enter(variables, var, "Value", value)
-    if objective is not None and outcome.objective is not None:
-        enter(solution.objective, objective, "Value", outcome.objective)
+def _entries(loader: Loader, suffixes: set[str]) -> Entries:
+    report, objective = loader.report, loader.report.reading.rows[0]
+    assert report.point is not None
+    values = zip(report.reading.variables, report.point.tolist())
+    entries: Entries = {
+        "variable": {id(var): (var, {"Value": x}) for var, x in values},
+        "constraint": {},
+        "objective": {},
+    }
+    if objective is not None and report.outcome.objective is not None:
+        entries["objective"][id(objective)] = objective, {"Value": report.outcome.objective}
     for name in suffixes:
+        table = entries["constraint" if name == "dual" else "variable"]
         for component, value in loader.suffix_values(name).items():
-            enter(constraints if name == "dual" else variables, component, name[0].upper() + name[1:], value)
+            table.setdefault(id(component), (component, {}))[1][name[0].upper() + name[1:]] = value
+    return entries
+
+
+def _attach_solution(results: SolverResults, report: Report, status: SolutionStatus, entries: Entries) -> None:
+    solution, symbols = results.solution.add(), SymbolMap()
+    solution.status, solution.gap, solution.message = status, None, report.message
+    for kind, table in entries.items():
+        own = getattr(solution, kind)
+        for component, entry in table.values():
+            symbols.addSymbol(component, symbol := f"s{len(symbols.byObject)}")
+            own[symbol] = entry
     attach_symbols(results, solution, symbols)
-    if any(map(is_kernel, loader.report.reading.variables[:1])):  # for its load_solution
+    if any(map(is_kernel, report.reading.variables[:1])):  # for its load_solution
         solution.symbol_map, solution.default_variable_value = symbols, None

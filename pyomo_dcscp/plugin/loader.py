@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dcscp.bridge.components import is_constraint, lies_in, suffixes_of
 from pyomo_dcscp.plugin.report import Report
@@ -31,7 +32,13 @@ class Loader(SolutionLoader):
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         if self._model is None and vars_to_load is None:
             raise ValueError("These results were pickled, so they have no model. Pass load_vars the variables to load.")
-        super().load_vars(vars_to_load)
+        if vars_to_load is not None or self.report.point is None:
+            return super().load_vars(vars_to_load)
+        StaleFlagManager.mark_all_as_stale()
+        for var, value in zip(self.report.reading.variables, self.report.point.tolist()):
+            if not var.fixed:
+                var.set_value(value, True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
         if self.report.outcome.reduced_costs is None:
@@ -59,11 +66,11 @@ class Loader(SolutionLoader):
         costs = zip(self.get_reduced_costs().items(), bounds.tolist())
         return ComponentMap((var, rc if sign * rc > 0 else 0.0) for (var, rc), end in costs if abs(end) < float("inf"))
 
-    def load_import_suffixes(self, inner_only: bool = False) -> None:
+    def load_import_suffixes(self) -> None:
         """A Suffix on an inner block gets the values of the components within that block."""
         known: dict[str, Mapping[Any, float]] = {}
         for block, name, suffix in suffixes_of(self._model):
-            if suffix.import_enabled() and not (inner_only and block is self._model):
+            if suffix.import_enabled():
                 values = known[name] = known.get(name) or self.suffix_values(name)
                 suffix.clear()
                 suffix.update(item for item in values.items() if block is self._model or lies_in(item[0], block))

@@ -13,6 +13,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_dcscp.plugin import availability
+from pyomo_dcscp.plugin.memory import Memory
 from pyomo_dcscp.plugin.options import OPTIONS, checked
 
 CONDITIONS = {
@@ -42,6 +43,10 @@ class Dcscp(SolverBase):
 
     CONFIG = _declarations()
 
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._memory = Memory()
+
     def available(self) -> Availability:
         return Availability.FullLicense if availability.has_engines() else Availability.NotFound
 
@@ -59,7 +64,7 @@ class Dcscp(SolverBase):
         from pyomo_dcscp.plugin import driver, loader
 
         StaleFlagManager.mark_all_as_stale()
-        results = _results(loader.Loader(model, driver.solve(model, options, config.tee)))
+        results = _results(loader.Loader(model, driver.solve(model, options, config.tee, self._memory)))
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = started
         config.value(), results.extra_info.value()  # Pyomo sets up its entries on first use, and pickles none before

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, VariableMask, add_up
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, ByVariable, Floats, Indices, VariableMask, add_up
 from pyomo_dcscp.linalg.least_norm import saddle_solver
 from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
 
@@ -59,15 +59,16 @@ class Lagrangian:
     def residual(self) -> ByVariable:
         """The gradient, with each cone |w| <= t folded into its head: r'w + s t >= (s - |r|) t."""
         residual, cones = self.gradient.copy(), self.problem.cones
-        residual[cones.heads] -= self._pull
-        residual[cones.members] = 0.0
+        if len(cones.heads):
+            residual[cones.heads] -= self._pull
+            residual[cones.members] = 0.0
         return residual
 
     @cached_property
     def cone_gaps(self) -> Floats:
         """By cone: what that folding gives away at this point. It is zero where r points against w."""
         cones = self.problem.cones
-        return self._pull * self.x[cones.heads] + cones.dot(self.gradient, self.x)
+        return self._pull * self.x[cones.heads] + cones.dot(self.gradient, self.x) if len(cones.heads) else NO_VALUES
 
     def room(self, lower: ByVariable, upper: ByVariable) -> ByVariable:
         """By variable: how far it can go in the direction in which L falls."""

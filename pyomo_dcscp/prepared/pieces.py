@@ -30,7 +30,7 @@ class Piece:
     def at(point: Point, branched: bool = True) -> Piece:
         problem, values = point.prepared.problem, point.here.values
         ties = np.array([ties[values[ties].argmax()] for ties in problem.choices], dtype=np.intp)
-        return Piece(point.prepared, ties, _gaps(point).argmin(axis=1) if branched and problem.pairs else None)
+        return Piece(point.prepared, ties, Piece.gaps(point).argmin(axis=1) if branched and problem.pairs else None)
 
     @cached_property
     def sides(self) -> SideMask:
@@ -82,7 +82,7 @@ class Piece:
             pull = -(sign * shadow_prices[place] * np.append(point.step_units, point.row_sizes)[place])[
                 pairs, self.branches
             ]
-            doubtful = (_gaps(point).max(axis=1) <= tuning.KINK) & (pull > PULL * point.row_sizes[0])
+            doubtful = (self.gaps(point).max(axis=1) <= tuning.KINK) & (pull > PULL * point.row_sizes[0])
             changes += [(True, k, 1 - self.branches[k]) for k in sorted(pairs[doubtful], key=lambda k: -pull[k])]
         if len(changes) > 1:
             yield self._changed(changes)
@@ -95,12 +95,9 @@ class Piece:
             (branches if is_pair and branches is not None else ties)[k] = choice
         return replace(self, ties=ties, branches=branches)
 
-
-def _gaps(point: Point) -> Floats:
-    """For each pair, how far each of its two branches is from holding."""
-    _, place, sign, level = point.prepared.problem.pair_table
-    return (
-        sign
-        * (np.append(point.x, point.here.values)[place] - level)
-        / np.append(point.step_units, point.row_sizes)[place]
-    )
+    @staticmethod
+    def gaps(point: Point) -> Floats:
+        """For each pair, how far each of its two branches is from holding."""
+        _, place, sign, level = point.prepared.problem.pair_table
+        values, sizes = np.append(point.x, point.here.values), np.append(point.step_units, point.row_sizes)
+        return sign * (values[place] - level) / sizes[place]

@@ -9,24 +9,39 @@ import numpy as np
 
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, RowMask, SideMask
 from pyomo_dcscp.linalg.fill import factorization_work
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.omega import convex_sides, hard_sides
-from pyomo_dcscp.prepared.sampled_curvature import SampledCurvature
+from pyomo_dcscp.prepared.sampled_curvature import SampledCurvature, sample
 from pyomo_dcscp.prepared.scale import Scale
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
-from pyomo_dcscp.problem.sides import both_sides, either_side, in_pairs, lower_side, per_side, row_of, upper_side
+from pyomo_dcscp.problem.sides import (
+    both_sides,
+    either_side,
+    in_pairs,
+    lower_side,
+    per_side,
+    row_of,
+    side_of,
+    upper_side,
+)
 from pyomo_dcscp.problem.tightening import tighten, tighten_by_linear_rows
 from pyomo_dcscp.splitting.distances import Distances, distance_sides
 from pyomo_dcscp.splitting.split import Rule, Split
 
 
 class Prepared:
-    """For the paper's algorithms, nothing is added that would change their steps."""
+    """For the paper's algorithms, nothing is added that would change their steps.
 
-    def __init__(self, original: Problem, rewriting: Rewriting, largest_unit: float = np.inf) -> None:
+    From an `earlier` one of the same model it takes the sparsity, the sizes and the split, where they still hold.
+    """
+
+    def __init__(
+        self, original: Problem, rewriting: Rewriting, largest_unit: float = np.inf, earlier: "Prepared | None" = None
+    ) -> None:
         self.original, self.scaled = original, rewriting > Rewriting.PAPER
         self.problem = problem = make_smooth(original, rewriting)
         self.n_original = original.n  # the user's variables come first
@@ -40,12 +55,35 @@ class Prepared:
         self.imposed[upper_side(0)] = True
         in_pairs(self.imposed)[[cone.row for cone in problem.squared_cones]] = False
 
-        self.ranges = self._ranges()  # over which curvature is judged
-        self.lower, self.upper = self.ranges if self.scaled else (problem.lower, problem.upper)  # of every subproblem
-        self.scale = Scale(problem, self.lower, self.upper, self.scaled, largest_unit)
+        carried = earlier and self._take_over(earlier, largest_unit)
+        self.scale: Scale = carried or Scale(problem, self.lower, self.upper, self.scaled, largest_unit)
 
-    def _ranges(self) -> tuple[ByVariable, ByVariable]:
-        """An auxiliary keeps its own bounds, which hold at infeasible points too."""
+    def _take_over(self, earlier: "Prepared", largest_unit: float) -> Scale | None:
+        problem, known = self.problem, vars(earlier)
+        if self.original.tape is not problem.tape:
+            self.original.tape.take_sparsity(earlier.original.tape)
+        if not problem.tape.take_sparsity(earlier.problem.tape):
+            return None
+        if "fills_in" in known:
+            self.fills_in = earlier.fills_in
+        scale = earlier.scale.carried_to(problem, largest_unit)
+        has_same_sides = np.array_equal(self.imposed, earlier.imposed)
+        if scale and has_same_sides and "split" in known and earlier.split.holds_for(problem):
+            self.split = earlier.split
+        return scale
+
+    @property
+    def lower(self) -> ByVariable:
+        """Of every subproblem."""
+        return self.ranges[0] if self.scaled else self.problem.lower
+
+    @property
+    def upper(self) -> ByVariable:
+        return self.ranges[1] if self.scaled else self.problem.upper
+
+    @cached_property
+    def ranges(self) -> tuple[ByVariable, ByVariable]:
+        """Over which curvature is judged. An auxiliary keeps its own bounds, which hold at infeasible points too."""
         problem, own = self.problem, self.n_original
         if self.scaled:
             lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, *self.relaxed_rows)
@@ -98,7 +136,14 @@ class Prepared:
 
     @cached_property
     def sampled(self) -> SampledCurvature:
-        return SampledCurvature(self.problem, self.imposed, self.lower, self.upper, self.scale.variables)
+        here = sample(self.problem, self.lower, self.upper, self.scale.variables)
+        return SampledCurvature(here, self.imposed, self.lower < self.upper)
+
+    def test_convexity_at(self, feasible: Evaluation) -> None:
+        """A feasible point lies in the ranges, so it can refute convexity with no need of them or of the split."""
+        is_inside = (self.problem.lower < feasible.x) & (feasible.x < self.problem.upper)
+        if not self.is_sum_of_squares and SampledCurvature(feasible, self.imposed, is_inside).refutes_convexity:
+            self.is_convex = False
 
     @cached_property
     def split(self) -> Split:
@@ -110,8 +155,21 @@ class Prepared:
         return convex_sides(self.problem, self.split, self.imposed)
 
     @cached_property
+    def is_sum_of_squares(self) -> bool:
+        """Whether every side is linear plus written squares with positive weights, and so convex everywhere."""
+        problem, layout = self.problem, self.problem.tape.layout
+        quadratic, atoms = layout.quadratic, layout.atoms
+        if problem.tags or problem.auxiliaries or not problem.is_quadratic or (quadratic.i != quadratic.j).any():
+            return False
+        rows = np.append(quadratic.form, atoms.form) - layout.outputs.start
+        is_positive = np.append(quadratic.coefficient, atoms.coefficient) > 0
+        return not self.imposed[side_of(rows, is_positive)].any()
+
+    @cached_property
     def is_convex(self) -> bool:
         """Proven so. One look at the Hessian spares most large models their split."""
+        if self.is_sum_of_squares:
+            return True
         if (self.is_system or self.entries > tuning.ALWAYS_SPLIT) and self.sampled.refutes_convexity:
             return False
         return bool(self.convex[self.imposed].all())

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, SideMask, add_up
+from pyomo_dcscp.expressions.tape import Evaluation
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, SideMask, VariableMask, add_up
 from pyomo_dcscp.problem.sides import in_pairs
 from pyomo_dcscp.problem.smooth import SmoothProblem
 
@@ -12,24 +13,26 @@ MARGIN = 1e-6  # by which a minor must fail, so that rounding is no evidence
 TRIES = 3  # to find a point at which every function is defined
 
 
-class SampledCurvature:
-    """Each wanted side gets a random positive weight. If every side is convex, so is their sum."""
+def sample(problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scale: ByVariable) -> Evaluation:
+    """At a random point near the start."""
+    rng = np.random.default_rng(1)
+    start = np.append(np.nan_to_num(problem.start), np.zeros(problem.n - len(problem.start)))
+    centre = np.clip(start, lower, upper)
+    for k in range(TRIES):
+        spread = 0.1 ** (1 + 2 * k) * scale
+        here = problem.tape.at(rng.uniform(np.maximum(lower, centre - spread), np.minimum(upper, centre + spread)))
+        if here.is_defined:
+            break
+    return here
 
-    def __init__(
-        self, problem: SmoothProblem, wanted: SideMask, lower: ByVariable, upper: ByVariable, scale: ByVariable
-    ) -> None:
-        rng, self._hessians = np.random.default_rng(0), problem.tape.hessians
-        self._is_free = (lower < upper)[self._hessians.rows] & (lower < upper)[self._hessians.columns]
-        self._weights = in_pairs(wanted * rng.uniform(1, 2, len(wanted)))
-        start = np.append(np.nan_to_num(problem.start), np.zeros(problem.n - len(problem.start)))
-        centre = np.clip(start, lower, upper)
-        for k in range(TRIES):
-            spread = 0.1 ** (1 + 2 * k) * scale
-            self._here = problem.tape.at(
-                rng.uniform(np.maximum(lower, centre - spread), np.minimum(upper, centre + spread))
-            )
-            if self._here.is_defined:
-                break
+
+class SampledCurvature:
+    """Each wanted side gets a positive weight of its own. If every side is convex, so is their sum."""
+
+    def __init__(self, here: Evaluation, wanted: SideMask, moves: VariableMask) -> None:
+        self._here, self._hessians = here, here.tape.hessians
+        self._is_free = moves[self._hessians.rows] & moves[self._hessians.columns]
+        self._weights = in_pairs(wanted * (1.5 + np.sin(np.arange(len(wanted)) ** 2) / 2))
 
     @cached_property
     def has_curved_equality(self) -> bool:

@@ -3,12 +3,14 @@
 Wherever the method would say "1", or "max(1, |x|)", it asks this class.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable, Floats, add_up, largest
+from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.sides import interleaved, per_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
@@ -41,8 +43,26 @@ class Scale:
         least = np.maximum(NARROWEST * np.abs(np.clip(0.0, lower, upper)), NARROWEST * np.minimum(self.typical, 1.0))
         unit = np.where(width > 0, np.maximum(np.where(self.is_boxed, width, size), least), self.typical)
         self.variables = unit if scales_steps else np.ones(problem.n)
+        self._size_rows(largest_unit)
+        self._fitted_to = self._evidence()
 
-        layout = problem.tape.layout
+    def carried_to(self, problem: SmoothProblem, largest_unit: float) -> "Scale | None":
+        """The same sizes of variables for a problem with other numbers, unless those have changed too much."""
+        scale = copy.copy(self)
+        scale._problem, scale._moves = problem, problem.lower < problem.upper
+        vars(scale).pop("_curvature", None)
+        scale._size_rows(largest_unit)
+        new, old = scale._evidence(), self._fitted_to
+        fits = new.shape == old.shape and ((new <= tuning.SCALE_DRIFT * old) & (old <= tuning.SCALE_DRIFT * new)).all()
+        return scale if fits else None
+
+    def _evidence(self) -> Floats:
+        problem, rows = self._problem, np.maximum(per_side(self.rows), self._net)
+        nearest = np.maximum(np.abs(np.clip(0.0, problem.lower, problem.upper)), self.typical)
+        return np.concatenate([rows, problem.upper - problem.lower, nearest, problem.variable_hints, problem.row_hints])
+
+    def _size_rows(self, largest_unit: float) -> None:
+        problem, layout = self._problem, self._problem.tape.layout
         kinds, sizes = (layout.linear, layout.quadratic, layout.atoms), term_sizes(layout, self.typical)
         of_forms = largest(np.concatenate([kind.form for kind in kinds]), np.concatenate(sizes), layout.size)
         of_rows = of_forms[layout.outputs]

@@ -72,6 +72,13 @@ BRANCH_SLACK = 1e-5  # and from this one on, branches are tried
 KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
+# A solve that follows another of the same model.
+ACTIVE_SET = Polishing(steps=15, by_active_set=True)  # most take 2 to 5; the rest is for changes of the active set
+RESUMED = Polishing(1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True)  # if those fail
+KEPT_SHARE = 0.5  # a start is a shifted plan if this share of its values are those of the last answer,
+CLOSE_START = 0.1  # and is close to that answer if no value is further from it than this share of its size
+SCALE_DRIFT = 4.0  # the factor by which a row or a range may change before the variables' sizes are estimated anew
+
 # Linear steps. A small first penalty lets the objective choose the basin, and a large one makes the steps creep.
 LINEAR_PENALTY, LINEAR_GROWTH = 0.01, 3.0
 LINEAR_RADIUS = 0.5  # of the first trust region, in scales

@@ -26,9 +26,8 @@ def add_domains(problem: SmoothProblem) -> None:
     if not limited:
         return
     args = [graph.nodes[number].args[0] for number in limited]
-    lows, highs = Ranges(Layout(graph, args, problem.n), problem.lower, problem.upper).outputs
     rows: dict[tuple, tuple[int, Form, Domain]] = {}
-    for number, arg, lo, hi in zip(limited, args, lows.tolist(), highs.tolist()):
+    for number, arg, (lo, hi) in zip(limited, args, _ranges(problem, args)):
         node = graph.nodes[number]
         domain = ATOMS[node.kind].domain(node.parameter)
         if domain == WHOLE_LINE:  # a quotient stays on the side of its pole that the bounds allow
@@ -53,6 +52,13 @@ def add_domains(problem: SmoothProblem) -> None:
             for number, arg, (lower, upper, strict) in rows.values()
         ]
     )
+
+
+def _ranges(problem: SmoothProblem, args: list[Form]) -> list[tuple[float, float]]:
+    if all(arg.is_one_term and 1.0 in arg.linear.values() for arg in args):  # plain variables, as most are
+        return [(float(problem.lower[i]), float(problem.upper[i])) for arg in args for i in arg.linear]
+    lows, highs = Ranges(Layout(problem.graph, args, problem.n), problem.lower, problem.upper).outputs
+    return list(zip(lows.tolist(), highs.tolist()))
 
 
 def _bound(problem: SmoothProblem, arg: Form, domain: Domain) -> None:

@@ -6,6 +6,8 @@ Such a row looks like a difference of convex functions, but its set is convex. T
 import math
 from functools import cache
 
+import numpy as np
+
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.forms import Form, variable
 from pyomo_dcscp.expressions.graph import Graph
@@ -27,8 +29,9 @@ def unsquare_cones(problem: SmoothProblem, original: Problem) -> None:
                     return sign
         return 0.0
 
-    for row, (form, lower, upper) in enumerate(zip(problem.forms, problem.row_lower, problem.row_upper)):
-        if form.is_affine or math.isfinite(lower) == math.isfinite(upper) or row in problem.tags:
+    for row in np.flatnonzero(np.isfinite(problem.row_lower) != np.isfinite(problem.row_upper)).tolist():
+        form, lower, upper = problem.forms[row], problem.row_lower[row], problem.row_upper[row]
+        if form.is_affine or row in problem.tags:
             continue
         checkpoint(form.term_count)
         side, bound = (1.0, float(upper)) if math.isfinite(upper) else (-1.0, float(lower))

@@ -11,7 +11,7 @@ from pyomo_dcscp.expressions.graph import Supports
 from pyomo_dcscp.expressions.layout import Layout, Terms, flatten
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import ByVariable, SideMask, VariableMask
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, SideMask, VariableMask
 from pyomo_dcscp.problem.sides import lower_side, per_side, row_of, side_count, swapped, upper_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.splitting.curvature import Curvatures, is_written_square
@@ -68,10 +68,18 @@ class Split:
         self.squares = squares.handed_to(np.where(wanted, np.arange(side_count(count)), -1), np.ones(side_count(count)))
         self.general_sides = np.array([side for side in self.general_forms if wanted[side]], dtype=np.intp)
         self._n, self._general_tapes = n, dict[tuple[int, ...], Tape]()
+        is_plain = problem.is_quadratic and not problem.tags and (lower < upper).all()
+        self._numbers = _curved_numbers(problem.tape.layout) if is_plain else None
         self.fallback = None
         if self._blocks:
             self.fallback = Fallback(graph, [form for _, form in self._blocks], [row for row, _ in self._blocks], scale)
         del self._quadratics, self._owners, self._written, self._blocks, self._supports
+
+    def holds_for(self, problem: SmoothProblem) -> bool:
+        """Whether it is the split of a problem with the same pattern too. A quadratic's needs no ranges."""
+        if self._numbers is None or problem.tags or not problem.is_quadratic or (problem.lower == problem.upper).any():
+            return False
+        return np.array_equal(self._numbers, _curved_numbers(problem.tape.layout))
 
     def general_tape(self, sides: tuple[int, ...]) -> Tape:
         if sides not in self._general_tapes:
@@ -130,3 +138,9 @@ class Split:
             value = value * scale[column] * np.sqrt(weights)[row]
             parts.append(Squares.of_rows(np.array(sides), np.bincount(row), column, value))
         return Squares.joined(parts)
+
+
+def _curved_numbers(layout: Layout) -> Floats:
+    """All coefficients but the rows' own linear ones."""
+    inner = layout.linear.coefficient[layout.linear.form < layout.outputs.start]
+    return np.concatenate([inner, layout.quadratic.coefficient, layout.atoms.coefficient])

@@ -8,6 +8,7 @@ from pyomo_dcscp.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.strategy import Goal, Polishing
 from pyomo_dcscp.problem.sides import in_pairs
 from pyomo_dcscp.stages.divergence import follow
@@ -35,13 +36,17 @@ def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
     return None
 
 
-def warm_solve(run: Run, start: Point) -> Stationary | None:
-    """From the multipliers that the user exported."""
-    original, rows = run.prepared.original, np.zeros(len(run.prepared.problem.forms))
+def exported_multipliers(prepared: Prepared) -> Warm | None:
+    original, rows = prepared.original, np.zeros(len(prepared.problem.forms))
+    if not (original.start_duals.any() or original.start_costs.any()):
+        return None
     rows[: len(original.start_duals)] = -original.sense * original.start_duals
     rows[0] = 1.0
-    bounds = original.sense * original.start_costs if original.start_costs.any() else None
-    return cross_kinks(run, _on_piece(run, start, Piece.at(start), tuning.WARM, Warm(rows, bounds)), tuning.CLOSE)
+    return Warm(rows, original.sense * original.start_costs if original.start_costs.any() else None)
+
+
+def warm_solve(run: Run, start: Point, warm: Warm) -> Stationary | None:
+    return cross_kinks(run, _on_piece(run, start, Piece.at(start), tuning.WARM, warm), tuning.CLOSE)
 
 
 def rescue(run: Run) -> None:

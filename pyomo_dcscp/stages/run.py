@@ -1,13 +1,14 @@
 """What one run keeps as it goes: its records, its best feasible point, and its limits."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.convex.stepper import Stepper
-from pyomo_dcscp.engines.choice import Engines
+from pyomo_dcscp.engines.choice import Engines, Made
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
@@ -34,11 +35,17 @@ class Ended(Exception):
 
 class Run:
     def __init__(
-        self, prepared: Prepared, settings: Settings, clock: Clock, number: int, watch: Watcher | None
+        self,
+        prepared: Prepared,
+        settings: Settings,
+        clock: Clock,
+        number: int,
+        watch: Watcher | None,
+        made: Made | None = None,
     ) -> None:
         self.prepared, self.settings, self.clock, self._watch = prepared, settings, clock, watch
-        self.rng = np.random.default_rng([settings.seed, number])
-        self.stepper = Stepper(prepared, Engines(settings.subsolver, clock))
+        self._number = number
+        self.stepper = Stepper(prepared, Engines(settings.subsolver, clock, made))
         # For subproblems of another kind than the usual, which a solver object of the user's may not take.
         is_ours = isinstance(settings.subsolver, str)
         self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
@@ -49,6 +56,10 @@ class Run:
         self.first_feasible: Point | None = None
         self.best: Point | None = None  # feasible
         self.closest: Point | None = None  # to feasibility
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, self._number])
 
     def is_feasible(self, point: Point) -> bool:
         return point.infeasibility <= self.settings.feasibility_tolerance

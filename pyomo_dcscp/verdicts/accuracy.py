@@ -28,8 +28,11 @@ def finer_unit(found: Stationary) -> float | None:
     if point.prepared.is_system:
         return None if meets_own_size(point) else 1.0
     floor = min(scale.least_cost, max(abs(point.objective), NEAR_ZERO * min(scale.least_cost, 1.0)))
+    gains = np.append(found.variable_gains, found.row_gains)
+    if np.abs(gains).sum() + lagrangian.cone_gaps.sum() <= ACCURACY * floor:  # below every limit that follows
+        return None if meets_own_size(point) else max(abs(point.objective), floor)
     is_settled = np.abs(lagrangian.residual) <= SETTLED * point.magnitude * lagrangian.hessian_diagonal
-    gains = np.append(found.variable_gains * ~is_settled, found.row_gains)
+    gains[: len(is_settled)] *= ~is_settled
     weights = np.append(lagrangian.terms * point.magnitude, np.abs(found.multipliers) * point.row_sizes)
     weights = np.maximum(weights, floor)
     whole = max(abs(point.objective), floor)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
+from pyomo_dcscp.linalg.kkt import kkt_of
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -69,6 +70,18 @@ class ActiveSet:
         i, j = self._column[plan.rows], self._column[plan.columns]
         used = (i >= 0) & (j >= 0)
         return symmetric(entries[used], i[used], j[used], size)
+
+    def curves_up(self, least: float) -> bool:
+        """Whether the Lagrangian's curvature exceeds this along every move that keeps to the active rows."""
+        point, plan = self.found.point, self.found.point.prepared.problem.tape.hessians
+        hessian = (
+            point.here.hessian(self.found.multipliers) * point.step_units[plan.rows] * point.step_units[plan.columns]
+        )
+        slopes, rows, columns = self._jacobian
+        is_active = np.ones(len(self._rows), dtype=bool)
+        kkt = kkt_of((plan.rows, plan.columns), (rows, self.free[columns]), self._column >= 0, is_active)
+        size = np.abs(hessian).max(initial=least)
+        return bool(np.isfinite(size)) and kkt.curves_up(hessian / size, slopes, least / size)
 
     @cached_property
     def objective_span(self) -> float:

@@ -28,7 +28,12 @@ def is_global(found: Stationary) -> bool:
     if not (prepared.is_convex and prepared.is_proven):
         return False
     target = point.objective - GAP * max(abs(point.objective), min(prepared.scale.least_cost, 1.0))
-    if prepared.is_system or _is_bounded_below(point, found.multipliers, prepared.imposed, prepared.ranges, target):
+    if prepared.is_system:
+        return True
+    own = found.lagrangian  # over the bounds as written, which spares the ranges
+    if prepared.is_sum_of_squares and _falls(prepared, own).sum() < _margin(prepared, own, target):
+        return True
+    if _is_bounded_below(point, found.multipliers, prepared.imposed, prepared.ranges, target):
         return True
     if prepared.objective_floor >= target:
         return True
@@ -60,7 +65,7 @@ def _is_bounded_below(
         if not (lagrangian.here.is_defined and np.isfinite(lagrangian.gradient).all()):
             return False
         falls = _falls(prepared, lagrangian)
-        margin = lagrangian.value - lagrangian.cone_gaps.sum() - _rounding(prepared, lagrangian) - target
+        margin = _margin(prepared, lagrangian, target)
         if falls.sum() < margin:
             return True
         if not step:  # an interior-point method leaves small multipliers on rows that hold nothing
@@ -90,6 +95,8 @@ def _falls(prepared: Prepared, lagrangian: Lagrangian) -> ByVariable:
     return slopes * np.where(slopes <= CANCELLED * terms, np.minimum(room, 10 * prepared.scale.step_units(x)), room)
 
 
-def _rounding(prepared: Prepared, lagrangian: Lagrangian) -> float:
+def _margin(prepared: Prepared, lagrangian: Lagrangian, target: float) -> float:
+    """How far L may fall and stay above the target."""
     terms = in_pairs(prepared.scale.terms(lagrangian.here)).max(axis=1)
-    return ROUNDING * float(np.abs(lagrangian.y[1:]) @ terms[1:])
+    rounding = ROUNDING * float(np.abs(lagrangian.y[1:]) @ terms[1:])
+    return float(lagrangian.value - lagrangian.cone_gaps.sum() - rounding - target)

@@ -40,6 +40,7 @@ class Outcome:
     objective: float | None = None  # with the user's sign
     duals: ByRow | None = None  # with Pyomo's signs
     reduced_costs: ByVariable | None = None
+    multipliers: ByRow | None = None  # of the smooth problem, for the next solve
     is_global: bool = False
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None

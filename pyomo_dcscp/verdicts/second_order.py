@@ -36,6 +36,12 @@ def way_down(found: Stationary, tolerance: float) -> Point | None:
     return None
 
 
+def is_plainly_a_minimum(found: Stationary) -> bool:
+    """Whether no direction is flat or curves down, so that there is none to follow. It takes one factorization."""
+    active, size = ActiveSet(found), max(abs(found.point.objective), found.point.row_sizes[0])
+    return not len(active.free) or active.curves_up(FLAT * size)
+
+
 def _directions(active: ActiveSet, size: float) -> Iterator[Floats]:
     """Along the active rows: those of least curvature, then a mixture of all that are flat."""
     hessian, rng = active.hessian, np.random.default_rng(0)

@@ -14,7 +14,7 @@ def test_a_variable_keeps_its_bounds_as_written():
     m = new_model(x=(None, 1))
     m.p = pyo.Param(mutable=True)
     m.x.setlb(m.p)
-    lower, upper = internals.written_bounds(m.x)
+    (lower,), (upper,) = internals.written_bounds([m.x])
     assert lower is m.p and upper == 1
 
 

@@ -62,7 +62,7 @@ def _neighbours(model: Any, reading: Reading, outcome: Outcome, solve: Solve) ->
     """The branches of the answer to the problem with no switch in its way; then those across each switch."""
     x = outcome.nearest if outcome.x is None else outcome.x
     x = np.clip(np.nan_to_num(reading.problem.start), reading.problem.lower, reading.problem.upper) if x is None else x
-    sides, keys = _sides(reading), _touched(reading, x)
+    sides, keys = _sides(reading), touched_switches(reading, x)
     if len(keys) > 1:
         yield _read_at(model, reading, x, sides | {key: not sides[key] for key in keys})
     if keys and len(sides) > 1 and (free := solve(_without_switches(reading)).x) is not None:
@@ -89,7 +89,7 @@ def _sides(reading: Reading) -> dict[Key, bool]:
     return {switch.comparison.key: switch.holds for switch in reading.switches}
 
 
-def _touched(reading: Reading, x: ByVariable) -> list[Key]:
+def touched_switches(reading: Reading, x: ByVariable) -> list[Key]:
     """The switches that the point lies on, or beyond."""
     evaluator, keys = Evaluator(reading.values_by_id(x)), []
     for comparison, holds, _ in reading.switches:

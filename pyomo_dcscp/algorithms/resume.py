@@ -1,0 +1,120 @@
+"""A solve that follows another of the same model: a few Newton steps from the last answer's multipliers.
+
+The answer is checked like any other. If there is none, or any doubt, the full method runs as if this had not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.algorithms.conclusion import conclude
+from pyomo_dcscp.algorithms.convex_route import solve_convex
+from pyomo_dcscp.clock import Clock, OutOfTime
+from pyomo_dcscp.engines.choice import Made
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
+from pyomo_dcscp.newton.polish import Warm, polish
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.pieces import Piece
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.stages.newton_steps import cross_kinks, exported_multipliers
+from pyomo_dcscp.stages.refinement import refined
+from pyomo_dcscp.stages.run import Ended, Run, Watcher
+from pyomo_dcscp.starts.first import given_start
+from pyomo_dcscp.verdicts.outcome import Outcome, Status
+from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum, way_down
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+
+class LastAnswer(NamedTuple):
+    prepared: Prepared
+    x: ByVariable
+    multipliers: ByRow
+    forces: ByVariable  # of the bounds, positive on a lower one
+    engines: Made
+
+    def leads_to(self, problem: Problem, settings: Settings) -> bool:
+        """Whether the start comes of this answer. Any other start is the user's wish for a solve from there."""
+        start = problem.start
+        if not (settings.is_auto and len(start)) or settings.steers_convex_steps or np.isnan(start).any():
+            return False
+        is_close = (np.abs(start - self.x) <= tuning.CLOSE_START * self.prepared.scale.magnitude(self.x)).all()
+        return bool(is_close or np.isin(start, self.x).mean() >= tuning.KEPT_SHARE)
+
+
+def resume(prepared: Prepared, last: LastAnswer, settings: Settings, clock: Clock, watch: Watcher) -> Outcome | None:
+    if len(prepared.problem.forms) != len(last.multipliers):
+        return None
+    run = Run(prepared, settings, clock, 0, watch, last.engines)
+    ending: Stationary | Ended | None
+    with np.errstate(all="ignore"):
+        try:
+            with clock.guarding():
+                ending = _from_last(run, last)
+                if ending is None:
+                    run.check_clock()
+        except Ended as ended:
+            ending = ended
+        except OutOfTime:
+            ending = Ended(Status.at_limit(clock))
+        return None if ending is None else conclude(run, ending)
+
+
+def _from_last(run: Run, last: LastAnswer) -> Stationary | None:
+    prepared, start = run.prepared, Point(run.prepared, given_start(run.prepared))
+    if not start.is_defined or (prepared.entries > tuning.ALWAYS_SPLIT and prepared.fills_in):
+        return None
+    if start.violation <= run.settings.feasibility_tolerance:
+        run.consider(start)
+    run.check_limits()
+    feasible_start = run.best
+    if (found := _newton(run, start, last)) is None:
+        if len(prepared.problem.tape.hessians.rows) or prepared.is_system or not prepared.is_convex:
+            return None
+        return solve_convex(run)  # an LP, from the last basis
+    if feasible_start is not None and not prepared.is_system:
+        gained_by_slack = np.maximum(-Stationary(start, found.piece, found.multipliers).row_gains, 0.0).sum()
+        if found.point.objective > start.objective + 2 * gained_by_slack + tuning.NO_WORSE * start.objective_size:
+            return None
+    prepared.test_convexity_at(found.point.here)
+    is_minimum = prepared.is_system or prepared.is_convex or is_plainly_a_minimum(found)
+    if not is_minimum and way_down(found, run.settings.feasibility_tolerance) is not None:
+        return None
+    run.remark("route: Newton's method, since the start follows from the last answer")
+    if not np.array_equal(found.point.x, start.x):
+        run.record(start, found.point, 0.0, "polish")
+    found = cross_kinks(run, found, tuning.CLOSE) or found
+    return refined(run, found) or found
+
+
+def _newton(run: Run, start: Point, last: LastAnswer) -> Stationary | None:
+    prepared, piece = run.prepared, Piece.at(start)
+    if _is_unchanged(start, last) and (found := run.confirm(start, last.multipliers, piece)):
+        return found
+    # A bound that has moved away from a variable is likely to hold it still.
+    warm = exported_multipliers(prepared) or Warm(last.multipliers, last.forces * (start.values == last.x))
+    if prepared.is_system:
+        warm = Warm(0 * last.multipliers, 0 * last.forces)
+    is_curved = len(prepared.problem.tape.hessians.rows) > 0
+    for how in (tuning.ACTIVE_SET, tuning.RESUMED)[: 1 + (is_curved and not prepared.is_system)]:
+        polished = polish(start, piece.limits, how, run.settings, run.clock, warm)
+        for point in (polished.point, polished.on_the_way) if polished and not polished.diverged else ():
+            if point is not None and point.is_defined:
+                run.consider(point)
+        if polished and polished.converged and (found := run.confirm(polished.point, polished.multipliers, piece)):
+            return found
+        run.check_clock()
+        warm = warm._replace(bounds=None)
+    return None
+
+
+def _is_unchanged(start: Point, last: LastAnswer) -> bool:
+    """Whether the start is the last answer, and no function or bound has changed there."""
+    new, old = start.prepared.problem, last.prepared.problem
+    if not np.array_equal(start.values, last.x) or not np.array_equal(new.bounds, old.bounds):
+        return False
+    before = Point(last.prepared, start.x).here
+    pairs = (new.lower, old.lower), (new.upper, old.upper), (start.here.values, before.values)
+    return all(np.array_equal(a, b) for a, b in (*pairs, (start.here.jacobian, before.jacobian)))

@@ -1,0 +1,54 @@
+"""The active components of a model, and what each row says.
+
+Pyomo's expressions never change in place, so a row that is the very same object is the same row. pyomo.contrib.observer
+works alike, but it walks each expression once more, holds the model strongly, and refuses Complementarity.
+"""
+
+from operator import attrgetter, is_
+from typing import Any
+
+from pyomo.core import Constraint, Objective
+from pyomo.mpec import Complementarity
+
+from pyomo_dcscp.bridge.components import is_kernel
+from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
+from pyomo_dcscp.bridge.refusals import refuse_unsupported
+from pyomo_dcscp.errors import ModelError
+from pyomo_dcscp.modeling.tags import stored_tags
+
+
+class Outline:
+    def __init__(self, model: Any) -> None:
+        refuse_unsupported(model)
+        self.in_kernel = is_kernel(model)
+        blocks = [] if self.in_kernel else list(model.block_data_objects(active=True))
+
+        def active(ctype: type) -> list[Any]:
+            return list(model.component_data_objects(ctype, active=True))
+
+        objectives = active(Objective)
+        if len(objectives) > 1:
+            names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
+            raise ModelError(f"The model has several active objectives ({names}). Deactivate all but one.")
+        self.objective = objectives[0] if objectives else None
+        self.sense = float(objectives[0].sense) if objectives else 1.0
+        self.constraints = active(Constraint)
+        self.relations = [row.to_bounded_expression() if self.in_kernel else row.expr for row in self.constraints]
+        self.conditions = [] if self.in_kernel else list(filter(sides_of_condition, active(Complementarity)))
+        self._parts = [
+            *objectives,
+            *map(attrgetter("expr"), objectives),
+            *self.constraints,
+            *self.relations,
+            *self.conditions,
+            *map(sides_of_condition, self.conditions),
+            *(part for block in blocks for tags in stored_tags(block) for entry in tags.items() for part in entry),
+        ]
+
+    def is_same(self, other: "Outline") -> bool:
+        return not self.in_kernel and self.sense == other.sense and are_same(self._parts, other._parts)
+
+
+def are_same(these: list[Any], those: list[Any]) -> bool:
+    """By identity, since == on components builds an expression."""
+    return these is those or (len(these) == len(those) and all(map(is_, these, those)))
