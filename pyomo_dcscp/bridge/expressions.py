@@ -278,7 +278,7 @@ class ExpressionReader:
             return graph.apply(name, arg)
         if arg.is_constant:
             return Form(float(apply_operation(node, [float(arg.constant)])))
-        raise Unreadable(f"takes {name} of a free variable, which is not continuous. Use a mixed-integer solver.")
+        raise Unreadable(f"takes {name} of a free variable. Write that with an integer variable and two rows.")
 
 
 _FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpression, kinds.MinExpression

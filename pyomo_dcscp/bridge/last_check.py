@@ -34,6 +34,7 @@ def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings, is_
     moving, rng = np.zeros(problem.n, dtype=bool), np.random.default_rng(0)
     moving[problem.tape.gradients.columns[np.isin(problem.tape.gradients.rows, list(broken))]] = True
     moving |= any(np.isnan(list(broken.values())))  # an undefined term may have cancelled out of our form
+    moving &= ~problem.is_integer & ~(problem.is_discrete & (outcome.x == 0))
     sizes = moving * np.where(outcome.x == 0, 1.0, np.abs(outcome.x))
     for move in MOVES:
         x = np.clip(outcome.x + move * sizes * rng.uniform(-2, 2, problem.n), problem.lower, problem.upper)

@@ -9,6 +9,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices
 from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
+from pyomo_dcscp.bridge.discrete import add_discrete
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import written_bounds
 from pyomo_dcscp.bridge.reader import Reading, read_rows
@@ -48,6 +49,10 @@ def read_parametric(model: Any, parameters: list[Any], outputs: list[Any]) -> tu
     problem = Problem(reader.graph, [row.form for row in rows], row_lower, row_upper, lower, upper, start)
     problem.sense, problem.pairs, problem.written = outline.sense, complements, written
     problem.variable_hints = hints_of(list(suffixes_of(model)), reader.variables)
+    add_discrete(problem, reader.variables, outline.sets, len(parameters))
+    if problem.is_mixed_integer:  # they stay as they are
+        problem = problem.with_fixed(np.round(problem.assignment_at(start)), start)
+        problem.start = start
     return Reading(problem, reader.variables, components, switches=list(reader.switches.values())), forms
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Switch
 from pyomo_dcscp.bridge.components import Named, is_constraint, is_exponential_cone, suffixes_of
+from pyomo_dcscp.bridge.discrete import WrittenSet, add_discrete
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
-from pyomo_dcscp.bridge.refusals import refuse_discrete
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
 from pyomo_dcscp.bridge.remembering.outline import Outline
 from pyomo_dcscp.bridge.remembering.record import Record, Untraceable
@@ -37,6 +37,7 @@ class Reading:
     rows: list[Any]  # the first is the objective, or None; a Complementarity has several
     outdated: set[int] = field(default_factory=set)  # rows that were rewritten after they were tagged
     switches: list[Switch] = field(default_factory=list)  # of Expr_if; their rows come last
+    sets: list[WrittenSet] = field(default_factory=list)
     is_detached: bool = False  # it has names in place of components
     _numbers: dict[int | str, int] = field(default_factory=dict)
 
@@ -97,7 +98,8 @@ def read_again(model: Any, outline: Outline, last: Reading, source: Source) -> R
         return None
     if (data := source.record.data()) is None or (values := source.record.trace.replay(data)) is None:
         return None
-    reading = replace(last, problem=_problem(model, last, source.template.filled(values)))
+    reading = replace(last, sets=outline.sets)
+    reading.problem = _problem(model, reading, source.template.filled(values))
     return None if nonconvex_tags(reading.problem) else reading
 
 
@@ -116,7 +118,7 @@ def _read(model: Any, outline: Outline, reader: ExpressionReader) -> tuple[Readi
     template = Template(reader.graph, forms, ends, tags, has_data=bool(record and record.trace.inputs))
     algebra = template.filled(record.trace.values if record else [])
     reading = replace(unread(), variables=reader.variables, rows=components, outdated=outdated)
-    reading.switches = list(reader.switches.values())
+    reading.switches, reading.sets = list(reader.switches.values()), outline.sets
     reading.problem = replace(reading.problem, sense=outline.sense, pairs=pairs, written=written)
     problem = reading.problem = _problem(model, reading, algebra)
     refuse_nonconvex_tags(reader, problem, components, sides)
@@ -144,6 +146,8 @@ def read_rows(outline: Outline, reader: ExpressionReader) -> tuple[list[Row], li
             components += [component] * len(more_rows)
     except Unreadable as error:
         raise ModelError(f"'{component.name}' {error}") from None
+    for var in (var for own in outline.sets for var in own.members if not var.fixed):
+        reader.read(var)  # so that it has a number
     rows += [Row(*switch.row) for switch in reader.switches.values()]
     components += [Named(f"the condition {switch.relation}"[:80]) for switch in reader.switches.values()]
     return rows, components, pairs
@@ -152,9 +156,9 @@ def read_rows(outline: Outline, reader: ExpressionReader) -> tuple[list[Row], li
 def _problem(model: Any, reading: Reading, algebra: Algebra) -> Problem:
     """The reading's problem with this algebra, and with the bounds, values and Suffixes that the model has now."""
     variables, rows, (lower, upper) = reading.variables, reading.rows, box_of(reading.variables)
-    refuse_discrete(variables)
     problem = Problem(*algebra[:4], lower, upper, start_of(variables), reading.problem.sense, algebra.tags)
     problem.pairs, problem.written = reading.problem.pairs, reading.problem.written
+    add_discrete(problem, variables, reading.sets)
     if suffixes := list(suffixes_of(model)):
         problem.variable_hints, problem.row_hints = hints_of(suffixes, variables), hints_of(suffixes, rows)
         problem.start_duals = exported(suffixes, "dual", rows)

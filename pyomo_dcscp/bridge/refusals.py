@@ -11,18 +11,19 @@ from pyomo_dcscp.errors import ModelError
 UNDERSTOOD = {
     *("Block", "Constraint", "Objective", "Complementarity", "Var", "BooleanVar", "Param", "Expression", "Suffix"),
     *("Set", "SetOf", "RangeSet", "ContinuousSet", "ExternalFunction", "Port", "BuildAction", "BuildCheck"),
+    "SOSConstraint",
 }
-IN_KERNEL = {"IBlock", "IConstraint", "IObjective", "IVariable", "IParameter", "IExpression", "ISuffix"}
+IN_KERNEL = {"IBlock", "IConstraint", "IObjective", "IVariable", "IParameter", "IExpression", "ISuffix", "ISOS"}
 
-_GDP = "Solve the model with SolverFactory('gdpopt') and nlp_solver='dcscp'"
+_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first, or use SolverFactory('gdpopt')"
+_LOGIC = "Apply TransformationFactory('core.logical_to_linear') first"
 _DAE = "Discretize the model first, with TransformationFactory('dae.collocation') or 'dae.finite_difference'"
 WAYS_OUT = {
     "Disjunction": _GDP,
     "Disjunct": _GDP,
-    "LogicalConstraint": _GDP,
+    "LogicalConstraint": _LOGIC,
     "DerivativeVar": _DAE,
     "Integral": _DAE,
-    "SOSConstraint": "Write it with Complementarity, or use a mixed-integer solver",
     "Arc": "Expand it first, with TransformationFactory('network.expand_arcs')",
 }
 
@@ -48,12 +49,3 @@ def refuse_unsupported(model: Any) -> None:
                 if any(getattr(member, "active", True) for member in members):
                     way_out = WAYS_OUT.get(ctype.__name__, "Transform it into constraints, or deactivate it")
                     raise ModelError(f"dcscp cannot solve the {ctype.__name__} '{component.name}'. {way_out}.")
-
-
-def refuse_discrete(variables: list[Any]) -> None:
-    for var in {id(getattr(var, "domain", var)): var for var in reversed(variables)}.values():
-        if not var.is_continuous():
-            raise ModelError(
-                f"'{var.name}' is a discrete variable, and dcscp solves continuous models only. "
-                "Fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
-            )

@@ -11,6 +11,7 @@ from pyomo_dcscp.algorithms.conclusion import plain_contradiction
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.algorithms.resume import LastAnswer, resume
 from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
+from pyomo_dcscp.bridge.discrete import refuse_unbounded_members
 from pyomo_dcscp.bridge.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, read_traced, unread
 from pyomo_dcscp.bridge.remembering.outline import Outline, are_same
@@ -19,6 +20,7 @@ from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.integer.method import integer_run
 from pyomo_dcscp.plugin.ipopt_options import sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
@@ -96,12 +98,16 @@ class _Solve:
             raise OptionError(
                 f"'{externals[0].name}' is an ExternalFunction, which cannot be sent to workers. Use workers=1."
             )
-        last = self._kept.answer
+        if problem.is_mixed_integer:
+            _check_for_integers(settings)
+        last = None if problem.is_mixed_integer else self._kept.answer
         last = last if last and settings.starts == 1 and last.leads_to(problem, settings) else None
         prepared = self._prepared(problem, last and last.prepared)
         if (is_crossed := prepared.problem.lower > prepared.problem.upper).any():
             detail = "A function of it is defined only outside its bounds."
             return Outcome(Status.PROVEN_INFEASIBLE, detail, crossed_variable=int(is_crossed.argmax()))
+        if problem.ordered_sets:
+            refuse_unbounded_members(problem, prepared.ranges, reading.variables, reading.sets)
         if isinstance(settings.subsolver, str):
             with clock.guarding(), np.errstate(all="ignore"):
                 prepared.check_engine(settings.subsolver)
@@ -111,6 +117,8 @@ class _Solve:
         watcher = Watcher(partial(self._watch, reading), log.remark)
         if settings.starts != 1:
             return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
+        if problem.is_mixed_integer:
+            return integer_run(prepared, settings, clock, watch=watcher)
         if last and (outcome := resume(prepared, last, settings, clock, watcher)):
             return self._keep(reading, prepared, outcome, last.engines)
         prepared, engines = self._prepared(problem, None) if last else prepared, Made()
@@ -133,3 +141,13 @@ class _Solve:
         if may_resume and x is not None and multipliers is not None and costs is not None:
             self._kept.answer = LastAnswer(prepared, x, multipliers, reading.problem.sense * costs, engines)
         return outcome
+
+
+def _check_for_integers(settings: Settings) -> None:
+    if not settings.is_auto:
+        raise OptionError(
+            f"algorithm='{settings.algorithm}' is for continuous models, and this one has integer variables or SOS "
+            "constraints. Use algorithm='auto', or fix or relax them."
+        )
+    if not isinstance(settings.subsolver, str):
+        raise OptionError("A solver object as 'subsolver' is for continuous models. Use subsolver='auto'.")

@@ -70,10 +70,10 @@ def _summary(model: Any, report: Report) -> SolverResults:
     )
     if reading.rows[0] is not None:
         problem.sense = reading.rows[0].sense
-        if outcome.objective is not None and (outcome.is_global or reading.problem.sense > 0):
-            problem.upper_bound = outcome.objective
-        if outcome.objective is not None and (outcome.is_global or reading.problem.sense < 0):
-            problem.lower_bound = outcome.objective
+        ends = (outcome.known_bound, outcome.objective)[:: int(reading.problem.sense)]
+        for name, end in zip(("lower_bound", "upper_bound"), ends):
+            if end is not None:
+                setattr(problem, name, end)
     return results
 
 

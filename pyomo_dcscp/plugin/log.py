@@ -27,7 +27,8 @@ class Log:
         count = len(prepared.original.forms)
         curved = sum(not form.is_affine for form in prepared.original.forms[1:])
         self._write(f"dcscp, algorithm '{settings.algorithm}'")
-        self._write(f"variables: {prepared.n_original:,}   rows: {count - 1:,} ({curved:,} nonlinear)")
+        whole = f" ({len(prepared.original.integers):,} integer)" * bool(len(prepared.original.integers))
+        self._write(f"variables: {prepared.n_original:,}{whole}   rows: {count - 1:,} ({curved:,} nonlinear)")
         if settings.starts == 1:
             self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
         else:

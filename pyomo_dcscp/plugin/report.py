@@ -10,7 +10,7 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import Formulas
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.rewriting import Rewriting
-from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
+from pyomo_dcscp.verdicts.outcome import Outcome, Prover, Record, Status
 
 ATTRIBUTE = "_dcscp_report"
 
@@ -20,6 +20,17 @@ _LIMITS = {
     Status.INTERRUPTED: "Interrupted",
     Status.STALLED: "Stopped making progress",
 }
+_GLOBAL = {
+    Prover.DCSCP: "Found the global optimum of a convex model.",
+    Prover.HIGHS: "Found the global optimum. The proof rests on HiGHS's own bound for a linear outer model.",
+    Prover.SCIP: "Found the global optimum. The proof rests on SCIP's own bound.",
+}
+_INFEASIBLE = {
+    Prover.DCSCP: "No point meets the bounds and the convex rows.",
+    Prover.HIGHS: "That rests on HiGHS, which finds no integer point in a linear outer model.",
+    Prover.SCIP: "That rests on SCIP's own search.",
+}
+_NAMES = {Prover.DCSCP: "Our", Prover.HIGHS: "HiGHS's", Prover.SCIP: "SCIP's"}
 
 
 class Iteration:
@@ -78,6 +89,9 @@ class Report:
             text += (
                 f" At the start, {formulas.of(Form(atoms={node: 1.0}))} in '{self.reading.row_name(row)}' is undefined."
             )
+        if outcome.bound is not None and not outcome.is_global:
+            gap = "" if outcome.gap is None else f", a gap of {100 * outcome.gap:.3g}%"
+            text += f" {_NAMES[outcome.prover]} bound is {outcome.bound:.8g}{gap}."
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.lost_runs:
@@ -87,26 +101,29 @@ class Report:
         return f"{text} {outcome.detail}".strip()
 
     def _verdict(self) -> str:
-        status = self.outcome.status
+        status, prover = self.outcome.status, self.outcome.prover
+        if status is Status.OPTIMAL and self.outcome.is_global:
+            return _GLOBAL[prover]
+        if status is Status.OPTIMAL and self.reading.problem.is_mixed_integer:
+            return "Found a local optimum: whole, feasible, stationary, and the best in the neighbourhoods searched."
         if status is Status.OPTIMAL:
-            if self.outcome.is_global:
-                return "Found the global optimum of a convex model."
             return "Found a local optimum, feasible and stationary."
         if status is Status.UNBOUNDED:
             return "Unbounded. The objective improves without limit over feasible points."
         if status is Status.PROVEN_INFEASIBLE:
-            return "Infeasibility is proven. No point meets the bounds and the convex rows."
+            return f"Infeasibility is proven. {_INFEASIBLE[prover]}"
         if status is Status.LOCALLY_INFEASIBLE:
             return "Found no feasible point. This is a local result, and no proof that there is none."
         if self.outcome.x is None:
             return f"{_LIMITS[status]}, with no feasible point."
-        return f"{_LIMITS[status]}. The best feasible point is kept; it is not shown to be stationary."
+        optimal = "optimal" if self.reading.problem.is_mixed_integer else "stationary"
+        return f"{_LIMITS[status]}. The best feasible point is kept; it is not shown to be {optimal}."
 
     @property
     def figures(self) -> dict[str, Any]:
         """What both interfaces put on their results."""
         outcome = self.outcome
-        figures = {"message": self.message, "iterations": len(outcome.records)}
+        figures = {"message": self.message, "iterations": len(outcome.records), "gap": outcome.gap}
         optima: list[dict[str, Any]] = [{"objective": objective, "count": count} for objective, count in outcome.optima]
         if outcome.status is Status.OPTIMAL and not optima:
             optima = [{"objective": outcome.objective, "count": 1}]

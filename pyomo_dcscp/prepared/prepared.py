@@ -89,6 +89,9 @@ class Prepared:
             lo, hi = tighten(problem.tape.layout, problem.lower, problem.upper, *self.relaxed_rows)
         else:
             lo, hi = tighten_by_linear_rows(self.original)
+        if len(whole := problem.integers):
+            lo, hi = lo.copy(), hi.copy()
+            lo[whole], hi[whole] = np.minimum(np.ceil(lo[whole]), np.floor(hi[whole])), np.floor(hi[whole])
         lower, upper = problem.lower.copy(), problem.upper.copy()
         lower[:own], upper[:own] = (
             np.clip(lo[:own], lower[:own], upper[:own]),

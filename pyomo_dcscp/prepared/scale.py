@@ -136,6 +136,7 @@ def _typical_sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable)
     least, most = FITTING if size.min(initial=1.0) >= FITTING[0] else NEAR_ONE
     size = np.where((least <= size) & (size <= most), 1.0, size)
     hints = np.append(problem.variable_hints, np.zeros(problem.n - len(problem.variable_hints)))
+    size[problem.integers] = 1.0
     return np.where(hints > 0, hints, size)
 
 

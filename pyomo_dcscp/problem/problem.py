@@ -1,6 +1,6 @@
 """A model as it was read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,17 @@ import numpy as np
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide, ByVariable, Floats
+from pyomo_dcscp.linalg.arrays import (
+    NO_INDICES,
+    NO_VALUES,
+    ByRow,
+    BySide,
+    ByVariable,
+    Floats,
+    Indices,
+    VariableMask,
+    add_up,
+)
 from pyomo_dcscp.problem.sides import interleaved
 
 
@@ -39,6 +49,14 @@ class Pair(NamedTuple):
     weight: float = 1.0
 
 
+class OrderedSet(NamedTuple):
+    """SOS: only `level` neighbours may be nonzero, the first of which has one of the places `starts`."""
+
+    members: list[int]  # variables in their order, with -1 for a fixed one
+    level: int
+    starts: range
+
+
 @dataclass
 class Problem:
     """min forms[0] subject to row_lower <= forms <= row_upper and lower <= x <= upper."""
@@ -59,6 +77,51 @@ class Problem:
     start_duals: ByRow = field(default_factory=NO_VALUES.copy)  # exported by the user, with Pyomo's signs; may be empty
     start_costs: ByVariable = field(default_factory=NO_VALUES.copy)  # the same for the bounds
     convex_rows: set[int] = field(default_factory=set)  # whose tags need no proof, as they are of Pyomo's cones
+    integers: Indices = field(default_factory=NO_INDICES.copy)  # those with a choice of values; their bounds are whole
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
+
+    def __setstate__(self, state: dict) -> None:
+        """Results that were pickled before there were integers have none."""
+        vars(self).update({"integers": NO_INDICES, "ordered_sets": []} | state)
+
+    @property
+    def is_mixed_integer(self) -> bool:
+        return bool(len(self.integers) or self.ordered_sets)
+
+    @property
+    def is_integer(self) -> VariableMask:
+        return add_up(self.integers, np.ones(len(self.integers)), self.n) > 0
+
+    @property
+    def is_discrete(self) -> VariableMask:
+        """An integer, or a member of an ordered set."""
+        mask = self.is_integer
+        mask[[i for ordered in self.ordered_sets for i in ordered.members if i >= 0]] = True
+        return mask
+
+    def assignment_at(self, x: ByVariable) -> Floats:
+        """The integers' values, and then for each ordered set a 1 at the window that holds most of it."""
+        windows = [np.eye(1, len(own.starts), int(_held(own, x).argmax()))[0] for own in self.ordered_sets]
+        return np.concatenate([x[self.integers], *windows])
+
+    def box_of(self, assignment: Floats) -> tuple[ByVariable, ByVariable]:
+        """The bounds that fix an assignment."""
+        lower, upper, whole, first = self.lower.copy(), self.upper.copy(), self.integers, len(self.integers)
+        lower[whole] = np.maximum(lower[whole], assignment[:first])
+        upper[whole] = np.minimum(upper[whole], assignment[:first])
+        for members, level, starts in self.ordered_sets:
+            start, first = starts[int(assignment[first : first + len(starts)].argmax())], first + len(starts)
+            outside = [i for i in members[:start] + members[start + level :] if i >= 0]
+            lower[outside], upper[outside] = np.maximum(lower[outside], 0.0), np.minimum(upper[outside], 0.0)
+        return lower, upper
+
+    def with_fixed(self, assignment: Floats, start: ByVariable) -> "Problem":
+        """The continuous problem that is left."""
+        lower, upper = self.box_of(assignment)
+        start = np.where(lower == upper, lower, start)
+        fixed = replace(self, lower=lower, upper=upper, start=start, integers=NO_INDICES, ordered_sets=[])
+        fixed.tape = self.tape
+        return fixed
 
     @property
     def has_hints(self) -> bool:
@@ -85,3 +148,9 @@ class Problem:
     def excess(self, values: ByRow) -> BySide:
         """By how much each side is violated; negative where it holds."""
         return interleaved(values, -values) - self.bounds
+
+
+def _held(ordered: OrderedSet, x: ByVariable) -> Floats:
+    """By window: the sum of its members' sizes."""
+    sizes = np.where(np.array(ordered.members) >= 0, np.abs(x[ordered.members]), 0.0)
+    return np.array([sizes[start : start + ordered.level].sum() for start in ordered.starts])

@@ -38,6 +38,8 @@ def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
         variable_hints=problem.variable_hints,
         row_hints=problem.row_hints,
         convex_rows=problem.convex_rows,
+        integers=problem.integers,
+        ordered_sets=problem.ordered_sets,
         roles=[Role.USER] * count,
         sources=list(range(count)),
     )

@@ -14,6 +14,7 @@ def substitute_objective(problem: SmoothProblem, layout: Layout) -> None:
         return
     linear, quadratic = layout.linear, layout.quadratic
     candidate = (np.bincount(linear.i, minlength=problem.n) == 2) & np.isinf(problem.lower) & np.isinf(problem.upper)
+    candidate &= ~problem.is_discrete
     candidate[quadratic.i] = candidate[quadratic.j] = False
     chosen = candidate[linear.i] & (linear.form > layout.outputs.start)
     forms, total = list(problem.forms), Form().add(objective)

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.search.workers import WorkerPool
 from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
@@ -23,6 +23,7 @@ Progress = Callable[[int, Outcome | None, Outcome], None]  # a run's number, its
 class Tally:
     def __init__(self, first: Outcome, prepared: Prepared) -> None:
         self.best, self._sense, self._scale = first, prepared.original.sense, prepared.scale
+        self.is_mixed_integer, self._first = prepared.original.is_mixed_integer, first
         self.runs = self.feasible = self.lost = self.last_gain = 0
         self.optima: list[list] = []  # each value, to be minimised, and its count
         self.add(first)
@@ -64,15 +65,18 @@ class Tally:
         patience = float(np.interp(rare / self.runs, (0.0, 0.1), tuning.PATIENCE[1:]))
         if len(self.optima) == 1:
             patience = tuning.PATIENCE[0]
+        if self.is_mixed_integer:
+            patience = tuning.INTEGER_PATIENCE
         return self.runs < min(self.last_gain + patience, tuning.MOST_RUNS)
 
     def outcome(self) -> Outcome:
         optima = [(self._sense * value + 0.0, count) for value, count in sorted(self.optima)]
-        return replace(self.best, runs=self.runs, feasible_runs=self.feasible, lost_runs=self.lost, optima=optima)
+        best = replace(self.best, bound=self._first.bound, prover=self._first.prover)  # only that run seeks a bound
+        return replace(best, runs=self.runs, feasible_runs=self.feasible, lost_runs=self.lost, optima=optima)
 
 
 def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None, progress: Progress) -> Outcome:
-    tally = Tally(one_run(prepared, settings, clock, watch=watch), prepared)
+    tally = Tally(any_run(prepared, settings, clock, watch=watch), prepared)
     progress(0, tally.best, tally.best)
     with WorkerPool(prepared, settings, clock, watch) as pool:
         for numbers in _generations(settings, tally, clock):
@@ -92,4 +96,5 @@ def _generations(settings: Settings, tally: Tally, clock: Clock) -> Iterator[ran
     while tally.runs < most and not (tally.is_settled or clock.is_up):
         if settings.starts == "auto" and not tally.still_pays:
             return
-        yield range(tally.runs, min(most, tally.runs + max(tuning.GENERATION, tally.runs // 4)))
+        least = tuning.INTEGER_GENERATION if tally.is_mixed_integer else tuning.GENERATION
+        yield range(tally.runs, min(most, tally.runs + max(least, tally.runs // 4)))

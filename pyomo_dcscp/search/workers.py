@@ -9,13 +9,13 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.search.processes import Processes, WorkerLost
 from pyomo_dcscp.search.remote import Job, remote_run
+from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.verdicts.outcome import Outcome
 
@@ -45,7 +45,7 @@ class WorkerPool(AbstractContextManager):
         if self._executor is None and self._settings.workers == 1:
             for number in numbers:
                 if not clock.is_up:
-                    yield one_run(self._prepared, self._settings, clock, number, incumbent, self._watch)
+                    yield any_run(self._prepared, self._settings, clock, number, incumbent, self._watch)
             return
         jobs = [Job(self._token, number, incumbent, clock.deadline) for number in numbers]
         self._futures = [self._submit(job, self._is_first) for job in jobs]

@@ -23,6 +23,14 @@ class Status(Enum):
         return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
 
 
+class Prover(Enum):
+    """Whose evidence a bound, or a strong word, rests on."""
+
+    DCSCP = auto()
+    HIGHS = auto()
+    SCIP = auto()
+
+
 class Record(NamedTuple):
     objective: float  # with the user's sign
     violation: float
@@ -42,6 +50,8 @@ class Outcome:
     reduced_costs: ByVariable | None = None
     multipliers: ByRow | None = None  # of the smooth problem, for the next solve
     is_global: bool = False
+    bound: float | None = None  # on the optimum, with the user's sign; that of a global optimum may be left out
+    prover: Prover = Prover.DCSCP
     worst_rows: list[tuple[int, float]] = field(default_factory=list)  # with their violations, if x is None
     crossed_variable: int | None = None
     nearest: ByVariable | None = None  # the least infeasible point, if x is None
@@ -54,3 +64,14 @@ class Outcome:
     feasible_runs: int = 0
     lost_runs: int = 0
     optima: list[tuple[float, int]] = field(default_factory=list)  # of a search: each value, and how often
+
+    @property
+    def known_bound(self) -> float | None:
+        return self.objective if self.is_global else self.bound
+
+    @property
+    def gap(self) -> float | None:
+        """|objective - bound| / max(1, |objective|), as in a comparison."""
+        if self.objective is None or self.known_bound is None:
+            return None
+        return abs(self.objective - self.known_bound) / max(1.0, abs(self.objective))

@@ -7,10 +7,11 @@ works alike, but it walks each expression once more, holds the model strongly, a
 from operator import attrgetter, is_
 from typing import Any
 
-from pyomo.core import Constraint, Objective
+from pyomo.core import Constraint, Objective, SOSConstraint
 from pyomo.mpec import Complementarity
 
 from pyomo_dcscp.bridge.components import is_kernel
+from pyomo_dcscp.bridge.discrete import written_set
 from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
 from pyomo_dcscp.bridge.refusals import refuse_unsupported
 from pyomo_dcscp.errors import ModelError
@@ -35,7 +36,9 @@ class Outline:
         self.constraints = active(Constraint)
         self.relations = [row.to_bounded_expression() if self.in_kernel else row.expr for row in self.constraints]
         self.conditions = [] if self.in_kernel else list(filter(sides_of_condition, active(Complementarity)))
+        self.sets = list(map(written_set, active(SOSConstraint)))
         self._parts = [
+            *(part for own in self.sets for var in own.members for part in (var, var.fixed)),
             *objectives,
             *map(attrgetter("expr"), objectives),
             *self.constraints,

@@ -1,0 +1,178 @@
+"""What an integer search keeps as it goes, and the moves that it is made of. Each move may improve `run.best`."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.engines.milp import Effort, MilpAnswer
+from pyomo_dcscp.integer.continuous import Continuous
+from pyomo_dcscp.integer.flips import Flips, objective_weights
+from pyomo_dcscp.integer.master import Master, Step
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.stages.run import Run
+from pyomo_dcscp.verdicts.certificates import GAP
+
+WHOLE = 1e-5  # an integer of a relaxation that is this near to a whole number is one
+DIVE_SHARE, DIVE_STEPS = 0.3, 14  # of the fractional integers that each step of a dive fixes, and the most steps
+
+
+class Explorer:
+    def __init__(self, run: Run, start: ByVariable) -> None:
+        self.run, self.continuous = run, Continuous(run)
+        self.relaxed = self.latest = Point(run.prepared, start)  # `latest` is where Newton's method last ended
+        self.assignment: Floats | None = None  # of the best point
+        self.tried: set[bytes] = set()
+        self.bound = -math.inf  # on the points that beat the best
+        self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
+        self.nodes, self.is_unbounded = 0, False
+        self.is_exhausted = False  # the outer model has no untried assignment that could beat the best
+
+    @cached_property
+    def master(self) -> Master:
+        return Master(self.run.prepared, self.relaxed.x, self.run.clock)
+
+    @cached_property
+    def flips(self) -> Flips | None:
+        weights = objective_weights(self.run.prepared)
+        return None if weights is None or self.is_linear else Flips(self.run.prepared, weights)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        problem = self.run.prepared.problem
+        return all(form.is_affine for form in problem.forms) and not len(problem.cones.heads)
+
+    @property
+    def objective_size(self) -> float:
+        point, scale = self.run.best or self.relaxed, self.run.prepared.scale
+        return max(abs(point.objective) if point.is_defined else 0.0, min(scale.least_cost, 1.0))
+
+    @property
+    def cutoff(self) -> float:
+        """A point is of interest only below this."""
+        return math.inf if self.run.best is None else self.run.best.objective - GAP * self.objective_size
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def relax(self) -> None:
+        original = self.run.prepared.original
+        with self.run.clock.paused_at(tuning.RELAXATION_SHARE):
+            polished = self.continuous.newton(self.relaxed.x, (original.lower, original.upper), tuning.RELAXATION)
+        if polished is not None and not polished.diverged:
+            self.relaxed = self.latest = polished.point
+
+    def offer(self, point: Point, assignment: Floats) -> None:
+        """A point that has this assignment exactly."""
+        run, before = self.run, self.run.best
+        if not point.is_defined:
+            return
+        if run.is_feasible(point) and (before is None or point.objective < before.objective):
+            self.assignment = assignment
+            run.record(before or self.relaxed, point, 0.0, "integer")
+        run.consider(point)
+
+    def fix(self, assignment: Floats, x: ByVariable, is_solved: bool = False) -> bool:
+        """Solve for the continuous variables from x, unless that has been done. Says whether it is new."""
+        run, key = self.run, (assignment + 0.0).tobytes()
+        if key in self.tried:
+            return False
+        self.tried.add(key)
+        run.check_limits()
+        box, problem, own = (
+            run.prepared.original.box_of(assignment),
+            run.prepared.problem,
+            slice(run.prepared.n_original),
+        )
+        point = Point(run.prepared, np.clip(np.clip(x[own], *box), problem.lower[own], problem.upper[own]))
+        if (box[0] <= box[1]).all():
+            self.offer(point, assignment)
+        if is_solved and run.is_feasible(point):
+            return True
+        if (polished := self.continuous.newton(x, box, tuning.FIXED)) is not None:
+            self.latest = polished.point
+            for found in filter(None, (polished.point, polished.on_the_way)):
+                self.offer(found, assignment)
+            self.is_unbounded |= polished.diverged
+            if "master" in vars(self):
+                self.master.cut_at(polished.point.x)
+        return True
+
+    def step(self, step: Step, nodes: int, gap: float, share: float = tuning.MILP_SHARE) -> tuple[MilpAnswer, bool]:
+        """A MILP, and the continuous problems of its best few solutions. Says whether anything new came of it."""
+        run, master = self.run, self.master
+        run.check_limits()
+        cutoff = self.cutoff if step.towards is None else math.inf
+        effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff)
+        with run.clock.paused_at(tuning.LAST_MILP_SHARE):
+            answer = master.solve(step, effort, self.objective_size)
+        self.nodes += answer.nodes
+        is_new, fixed = False, 0
+        for columns in answer.solutions[: tuning.SOLUTIONS_CUT]:
+            is_new |= master.tangents.cut_at(columns) > 0
+            if fixed < tuning.SOLUTIONS_FIXED:
+                is_solved = master.outer.is_exact and not master.outer.terms and step.towards is None
+                fixed += self.fix(np.round(columns[master.discrete]), columns, is_solved)
+            if self.run.best is not None and not master.outer.terms:
+                break
+        return answer, is_new or fixed > 0
+
+    def search_neighbourhood(self, penalty: float) -> None:
+        """Free some of the best point's integers. Their share follows what HiGHS can finish."""
+        run, master = self.run, self.master
+        assert run.best is not None
+        free = master.neighbourhood(self.share, run.rng)
+        step = Step(run.best.x, penalty, around=self.assignment, free=free)
+        answer, _ = self.step(step, tuning.NEIGHBOURHOOD_NODES, tuning.STEP_GAP, tuning.NEIGHBOURHOOD_SHARE)
+        self.share = min(self.share * 1.25, 0.9) if answer.is_finished else self.share / 1.5
+
+    def dive(self) -> None:
+        """Round the integers that are nearest to whole, solve the relaxation again, and so on."""
+        run, original, point = self.run, self.run.prepared.original, self.relaxed
+        box, whole = (original.lower.copy(), original.upper.copy()), original.integers
+        for _ in range(DIVE_STEPS):
+            run.check_clock()
+            x = point.x[whole]
+            misses = np.abs(x - np.round(x))
+            if not len(fractional := np.flatnonzero(misses > WHOLE)):
+                break
+            # Rounding up comes first: it switches a unit on, which seldom ends feasibility.
+            order = fractional[np.argsort((np.ceil(x) - x + 0.1 * run.rng.random(len(x)))[fractional])]
+            for count, rounding in ((math.ceil(DIVE_SHARE * len(order)), np.ceil), (1, np.ceil), (1, np.floor)):
+                trial = box[0].copy(), box[1].copy()
+                trial[0][whole[order[:count]]] = trial[1][whole[order[:count]]] = rounding(x[order[:count]])
+                polished = self.continuous.newton(point.x, trial, tuning.DIVING)
+                if polished is not None and polished.point.violation <= tuning.DEPTH:
+                    box, point = trial, polished.point
+                    break
+            else:
+                break
+        self.round(point)
+
+    def round(self, point: Point) -> None:
+        """To the nearest assignment that the outer model allows."""
+        target = self.run.prepared.original.assignment_at(point.values)
+        is_whole = (np.abs(target - np.round(target)) <= WHOLE).all()
+        if not (is_whole and self.fix(np.round(target), point.x) and self.run.best is not None):
+            self.step(
+                Step(point.x, tuning.ROUNDING_PENALTY, towards=target), tuning.STEP_NODES, tuning.ROUNDING_GAP, 0.0
+            )
+
+    def flip(self, x: ByVariable) -> None:
+        whole, (lower, upper) = self.run.prepared.original.is_integer, self.run.prepared.ranges
+        assert self.flips is not None
+        start = np.clip(np.where(whole, np.round(x), x), lower, upper)
+        if (found := self.flips.search(start, self.run.rng, self.run.clock)) is not None:
+            self.fix(found[whole], found)
+
+    def try_each_neighbour(self) -> None:
+        """Every change of one integer by one unit."""
+        best, centre, master = self.run.best, self.assignment, self.master
+        assert best is not None and centre is not None
+        for k in range(len(self.run.prepared.original.integers)):
+            for value in (centre[k] - 1, centre[k] + 1):
+                if master.lower[k] <= value <= master.upper[k]:
+                    self.fix(np.where(np.arange(len(centre)) == k, value, centre), best.x)
