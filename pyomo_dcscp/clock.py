@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -51,6 +51,10 @@ class Clock:
             yield
         finally:
             self.deadline = deadline
+
+    def paused_after(self, share: float) -> AbstractContextManager[None]:
+        """The same, once this share of the time limit is spent within the block."""
+        return self.paused_at(min(1.0, share + self.elapsed / (self.deadline - self.started or 1.0)))
 
     @contextmanager
     def guarding(self) -> Iterator[None]:

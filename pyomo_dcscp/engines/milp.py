@@ -16,6 +16,15 @@ TOLERANCE = 1e-7, 1e-6  # on rows and on integrality; within this range, a hundr
 FARTHEST = 1e10  # a larger scaled bound is left out, since HiGHS can crash where rounding exceeds its tolerance
 ENDLESS = 2**31 - 1
 
+# In a short search, restarts, strong branching and nested MILPs would take all the time at the root.
+FEW_NODES = 5000
+HASTY = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+}
+
 _Status = highspy.HighsModelStatus
 
 
@@ -64,6 +73,7 @@ def solve_milp(milp: Milp, effort: Effort, objective_size: float, clock: Clock) 
         "output_flag": False,
         "small_matrix_value": SMALLEST,
         "threads": 1,
+        **(HASTY if effort.nodes <= FEW_NODES else {}),
         "mip_feasibility_tolerance": float(np.clip(effort.gap / 100, *TOLERANCE)),
         "mip_rel_gap": effort.gap,
         "mip_abs_gap": effort.gap * objective_size / unit / 10,

@@ -27,6 +27,7 @@ class Explorer:
         self.tried: set[bytes] = set()
         self.bound = -math.inf  # on the points that beat the best
         self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
+        self.credit = tuning.CREDIT  # for convex steps on assignments where Newton's method fails
         self.nodes, self.is_unbounded = 0, False
         self.is_exhausted = False  # the outer model has no untried assignment that could beat the best
 
@@ -59,11 +60,20 @@ class Explorer:
         return self.bound >= self.cutoff
 
     def relax(self) -> None:
-        original = self.run.prepared.original
-        with self.run.clock.paused_at(tuning.RELAXATION_SHARE):
-            polished = self.continuous.newton(self.relaxed.x, (original.lower, original.upper), tuning.RELAXATION)
+        run, start = self.run, self.relaxed.x
+        box = run.prepared.original.lower, run.prepared.original.upper
+        with run.clock.paused_after(tuning.RELAXATION_SHARE):
+            polished = self.continuous.newton(start, box, tuning.RELAXATION)
         if polished is not None and not polished.diverged:
             self.relaxed = self.latest = polished.point
+        if polished is None or (polished.point.violation > tuning.DEPTH and not run.prepared.is_convex):
+            point = self.continuous.convex_steps(start, box)
+            if (
+                point is not None
+                and point.is_defined
+                and (polished is None or point.violation < self.relaxed.violation)
+            ):
+                self.relaxed = self.latest = point
 
     def offer(self, point: Point, assignment: Floats) -> None:
         """A point that has this assignment exactly."""
@@ -82,23 +92,26 @@ class Explorer:
             return False
         self.tried.add(key)
         run.check_limits()
-        box, problem, own = (
-            run.prepared.original.box_of(assignment),
-            run.prepared.problem,
-            slice(run.prepared.n_original),
-        )
-        point = Point(run.prepared, np.clip(np.clip(x[own], *box), problem.lower[own], problem.upper[own]))
+        box = run.prepared.original.box_of(assignment)
+        point = self.continuous.point_at(np.clip(x[: len(box[0])], *box))
         if (box[0] <= box[1]).all():
             self.offer(point, assignment)
         if is_solved and run.is_feasible(point):
             return True
-        if (polished := self.continuous.newton(x, box, tuning.FIXED)) is not None:
-            self.latest = polished.point
-            for found in filter(None, (polished.point, polished.on_the_way)):
-                self.offer(found, assignment)
-            self.is_unbounded |= polished.diverged
-            if "master" in vars(self):
-                self.master.cut_at(polished.point.x)
+        with run.clock.paused_after(tuning.FIXED_SHARE):
+            polished = self.continuous.newton(x, box, tuning.FIXED)
+        if polished is None:
+            return True
+        self.latest, self.is_unbounded = polished.point, self.is_unbounded or polished.diverged
+        ends = list(filter(None, (polished.point, polished.on_the_way)))
+        if self.credit > 0 and not any(map(run.is_feasible, ends)) and not run.prepared.is_convex:
+            second = self.continuous.convex_steps(x, box)
+            ends += [second] if second else []
+            self.credit += 1 if second and run.is_feasible(second) else -1
+        for end in ends:
+            self.offer(end, assignment)
+        if "master" in vars(self):
+            self.master.cut_at(polished.point.x)
         return True
 
     def step(self, step: Step, nodes: int, gap: float, share: float = tuning.MILP_SHARE) -> tuple[MilpAnswer, bool]:
@@ -107,7 +120,8 @@ class Explorer:
         run.check_limits()
         cutoff = self.cutoff if step.towards is None else math.inf
         effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff)
-        with run.clock.paused_at(tuning.LAST_MILP_SHARE):
+        is_optional = step.towards is None and not master.outer.is_exact  # rounding finds solutions sooner
+        with run.clock.paused_at(tuning.LAST_MILP_SHARE), run.clock.paused_after(1.5 * share if is_optional else 1.0):
             answer = master.solve(step, effort, self.objective_size)
         self.nodes += answer.nodes
         is_new, fixed = False, 0
@@ -130,14 +144,19 @@ class Explorer:
         self.share = min(self.share * 1.25, 0.9) if answer.is_finished else self.share / 1.5
 
     def dive(self) -> None:
+        if self.relaxed.violation <= tuning.DEPTH:
+            with self.run.clock.paused_after(tuning.RELAXATION_SHARE):
+                point = self._dived()
+            self.round(point)
+
+    def _dived(self) -> Point:
         """Round the integers that are nearest to whole, solve the relaxation again, and so on."""
         run, original, point = self.run, self.run.prepared.original, self.relaxed
         box, whole = (original.lower.copy(), original.upper.copy()), original.integers
         for _ in range(DIVE_STEPS):
-            run.check_clock()
             x = point.x[whole]
             misses = np.abs(x - np.round(x))
-            if not len(fractional := np.flatnonzero(misses > WHOLE)):
+            if run.clock.is_up or not len(fractional := np.flatnonzero(misses > WHOLE)):
                 break
             # Rounding up comes first: it switches a unit on, which seldom ends feasibility.
             order = fractional[np.argsort((np.ceil(x) - x + 0.1 * run.rng.random(len(x)))[fractional])]
@@ -150,7 +169,7 @@ class Explorer:
                     break
             else:
                 break
-        self.round(point)
+        return point
 
     def round(self, point: Point) -> None:
         """To the nearest assignment that the outer model allows."""
@@ -158,7 +177,10 @@ class Explorer:
         is_whole = (np.abs(target - np.round(target)) <= WHOLE).all()
         if not (is_whole and self.fix(np.round(target), point.x) and self.run.best is not None):
             self.step(
-                Step(point.x, tuning.ROUNDING_PENALTY, towards=target), tuning.STEP_NODES, tuning.ROUNDING_GAP, 0.0
+                Step(point.x, tuning.ROUNDING_PENALTY, towards=target),
+                tuning.STEP_NODES,
+                tuning.ROUNDING_GAP,
+                tuning.ROUNDING_SHARE,
             )
 
     def flip(self, x: ByVariable) -> None:

@@ -43,6 +43,8 @@ class Flips:
         whole = np.flatnonzero(prepared.original.is_integer & (self._lower < self._upper))
         is_binary = (self._upper - self._lower)[whole] == 1
 
+        self.are_binary = bool(is_binary.all())
+
         # A binary has one move, whose direction turns. Any other integer has two.
         self._moved = np.append(whole, whole[~is_binary])
         self._turns = np.append(is_binary, np.zeros((~is_binary).sum(), dtype=bool))

@@ -63,8 +63,8 @@ def _search(explorer: Explorer, number: int, incumbent: ByVariable | None) -> No
         x = np.where(np.isnan(given), explorer.relaxed.x[: len(given)], given_start(prepared) if not number else given)
         assignment = np.round(prepared.original.assignment_at(x))
         x = np.clip(x, *prepared.original.box_of(assignment))
-        explorer.offer(_point(prepared, x), assignment)
-        explorer.relaxed = _point(prepared, x) if number else explorer.relaxed
+        explorer.offer(explorer.continuous.point_at(x), assignment)
+        explorer.relaxed = explorer.continuous.point_at(x) if number else explorer.relaxed
         if not explorer.is_linear:
             explorer.fix(assignment, x)
     if not explorer.is_linear and incumbent is None:
@@ -75,7 +75,12 @@ def _search(explorer: Explorer, number: int, incumbent: ByVariable | None) -> No
     if explorer.flips is not None:
         run.remark("route: flips and swaps, since every variable is an integer")
         explorer.flip((run.best or explorer.relaxed).x)
-        if run.best is not None and not prepared.is_convex and prepared.entries > tuning.FLIPS_ALONE:
+        if (
+            run.best is not None
+            and explorer.flips.are_binary
+            and not prepared.is_convex
+            and prepared.entries > tuning.FLIPS_ALONE
+        ):
             return
 
     # 3. MILP steps.
@@ -129,7 +134,7 @@ def _settle(explorer: Explorer, assignment: ByVariable, known: float) -> float:
     """A lower bound for one assignment: that of the continuous method's own proof, or else the known one."""
     prepared, outcome = explorer.run.prepared, explorer.continuous.whole_method(assignment, None)
     if outcome.x is not None:
-        explorer.offer(_point(prepared, outcome.x), assignment)
+        explorer.offer(explorer.continuous.point_at(outcome.x), assignment)
     if outcome.is_global and outcome.objective is not None:
         return prepared.original.sense * outcome.objective
     return math.inf if outcome.status is Status.PROVEN_INFEASIBLE else known
@@ -158,8 +163,8 @@ def _improve(explorer: Explorer, is_near: bool) -> None:
         explorer.is_exhausted = is_valid and answer.is_finished and not answer.solutions and not answer.is_unbounded
 
     openings = [
-        lambda: whole_step(explorer.relaxed, 1.0),
         lambda: explorer.round(explorer.relaxed),
+        lambda: whole_step(explorer.relaxed, 1.0),
         explorer.dive,
         lambda: whole_step(explorer.latest, 0.0),
         lambda: whole_step(run.closest or explorer.latest, 30.0),
@@ -169,11 +174,14 @@ def _improve(explorer: Explorer, is_near: bool) -> None:
     for _, opening in zip(range(tuning.OPENINGS), cycle(openings)):
         if run.best is not None or explorer.is_exhausted:
             break
+        explorer.credit = max(explorer.credit, 1)
         opening()
 
     near = [partial(explorer.search_neighbourhood, penalty) for penalty in (1.0, 0.03, 10.0)]
     far = [partial(whole_step, None, penalty) for penalty in (0.3, 0.0, 0.02)]
     moves: list[Callable[[], None]] = [*near] * 2 if is_near else [move for pair in zip(far, near) for move in pair]
+    if not is_near:
+        moves.insert(0, partial(whole_step, explorer.relaxed, 1.0))
     if len(master.discrete) <= tuning.FEW_INTEGERS:
         moves.append(explorer.try_each_neighbour)
     idle = 0
@@ -199,7 +207,7 @@ def _verdict(explorer: Explorer) -> Outcome:
     if fixed.status is Status.UNBOUNDED:
         return fixed
     if fixed.x is not None:
-        explorer.offer(_point(prepared, fixed.x), explorer.assignment)
+        explorer.offer(explorer.continuous.point_at(fixed.x), explorer.assignment)
     if fixed.status is not Status.OPTIMAL:
         raise Ended(fixed.status, fixed.detail)
     is_global = prepared.is_system or (explorer.is_closed and _may_prove(explorer))
@@ -223,9 +231,3 @@ def _falls_for_ever(run: Run) -> bool:
     assert run.best is not None
     relaxed = replace(run.prepared.original, start=run.best.values, integers=NO_INDICES, ordered_sets=[])
     return one_run(Prepared(relaxed, run.settings.rewriting), run.settings, run.clock).status is Status.UNBOUNDED
-
-
-def _point(prepared: Prepared, x: ByVariable) -> Point:
-    """A variable that was substituted out is 0 in the smooth problem."""
-    own = slice(prepared.n_original)
-    return Point(prepared, np.clip(x, prepared.problem.lower[own], prepared.problem.upper[own]))

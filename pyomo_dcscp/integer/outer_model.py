@@ -21,13 +21,17 @@ from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges, multiplied
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.integer.builder import HUGE, Builder, Linear
+from pyomo_dcscp.integer.domains import column_domains
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW, BOTH
-from pyomo_dcscp.problem.sides import LOWER, UPPER
+from pyomo_dcscp.problem.sides import LOWER, UPPER, is_lower_side
 from pyomo_dcscp.splitting.curvature import Curvatures
 from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
 
+Quadratic = dict[tuple[int, int], float]
+
+DENSE = 8  # terms for each variable, beyond which a nonconvex quadratic is split by its eigenvalues
 FEW_VALUES = 40  # a function of an integer with no more values than this is written out at each
 MOST_BITS = 8  # of an integer that is expanded, to make a product exact
 
@@ -45,10 +49,9 @@ class OuterModel:
     def __init__(self, prepared: Prepared) -> None:
         self._problem = problem = prepared.problem
         self._graph, self._model = problem.graph.with_nodes(list(problem.graph.nodes)), Builder()
-        lower, upper = _box(prepared)
+        lower, upper, is_integer = column_domains(prepared)
         self._ranges = Ranges(problem.tape.layout, lower, upper)
         self._curvatures = Curvatures(problem.graph, self._ranges, lower, upper)
-        is_integer = problem.is_integer
         for ends in zip(lower.tolist(), upper.tolist(), is_integer.tolist()):
             self._model.column(*ends)
         self._definitions: dict[int, Form] = {}  # of further columns, in x
@@ -96,12 +99,19 @@ class OuterModel:
                 model.row(bodies[tie] | {chosen: floor}, floor - problem.forms[tie].constant)
         for k, head in enumerate(problem.cones.heads.tolist()):
             members = problem.cones.members[problem.cones.owner == k].tolist()
-            squares = Form(quadratic={(i, i): 1.0 for i in members})
-            self.terms.append(Term(head, self._graph.power(squares, 0.5), ABOVE, 0))
-            for i in members:
-                model.row({head: 1.0, i: 1.0}, 0.0)
-                model.row({head: 1.0, i: -1.0}, 0.0)
+            self._add_cone(head, members)
         return bodies[0]
+
+    def _add_cone(self, head: int, members: list[int]) -> None:
+        """|w| <= t as sum w_i^2 / t <= t. Cuts on each share close in far sooner than cuts on the whole."""
+        model, graph, shares = self._model, self._graph, {head: -1.0}
+        for i in members:
+            share = graph.multiply(Form(quadratic={(i, i): 1.0}), graph.power(variable(head), -1))
+            shares[w := self._new(share, 0.0, model.upper[head])] = 1.0
+            self.terms.append(Term(w, share, ABOVE, 0))
+            model.row({head: 1.0, i: 1.0}, 0.0)
+            model.row({head: 1.0, i: -1.0}, 0.0)
+        model.row(shares, upper=0.0)
 
     def _linear(self, form: Form, direction: int) -> Linear:
         """The form less its constant. Its terms must then keep it on that side of its true value."""
@@ -113,21 +123,23 @@ class OuterModel:
             self._needs[w] = self._needs.get(w, 0) | (direction if c > 0 else flipped(direction))
         return entries
 
-    def _quadratic(self, quadratic: dict[tuple[int, int], float], direction: int) -> list[tuple[int, float]]:
-        """Term by term, unless only as a whole is it convex. Then it is a sum of squares."""
-        model = self._model
+    def _quadratic(self, quadratic: Quadratic, direction: int) -> list[tuple[int, float]]:
+        """Term by term, unless it is dense, or convex only as a whole. Then it is split into squares."""
         rest = {pair: q for pair, q in quadratic.items() if not (self._is_exact(*pair) or self._is_exact(*pair[::-1]))}
-        for part in (quadratic, rest) if direction != BOTH else ():
-            is_dense = any(i != j for i, j in (rest if len(rest) else part))
-            if is_dense and quadratic_curvature(part) & direction:
-                squares, sign = split_quadratics(flatten([part], pairs=True), len(model.lower)), 3 - 2 * direction
-                starts = np.searchsorted(np.sort(squares.row), np.arange(len(squares.owner) + 1))
-                order = np.argsort(squares.row, kind="stable")
-                roots = [order[a:b] for a, b in pairwise(starts)]
-                columns = [self._root(squares.column[own].tolist(), squares.value[own]) for own in roots]
-                others = [(self._of_pair(*pair), q) for pair, q in quadratic.items() if pair not in part]
-                return [(self._of_pair(z, z), sign * weight) for z, weight in columns] + others
-        return [(self._of_pair(*pair), q) for pair, q in quadratic.items()]
+        part: Quadratic = {}
+        if any(i != j for i, j in rest or quadratic) and direction != BOTH:
+            part = next((own for own in (rest, quadratic) if own and quadratic_curvature(own) & direction), {})
+        if not part and len(rest) > DENSE * len({i for pair in rest for i in pair}):
+            part = rest
+        terms = [(self._of_pair(*pair), q) for pair, q in quadratic.items() if pair not in part]
+        if part:
+            squares = split_quadratics(flatten([part], pairs=True), len(self._model.lower))
+            order = np.argsort(squares.row, kind="stable")
+            starts = np.searchsorted(squares.row[order], np.arange(len(squares.owner) + 1))
+            for (a, b), owner in zip(pairwise(starts), squares.owner.tolist()):
+                z, weight = self._root(squares.column[order[a:b]].tolist(), squares.value[order[a:b]])
+                terms.append((self._of_pair(z, z), -weight if is_lower_side(owner) else weight))
+        return terms
 
     def _root(self, columns: list[int], values: Floats) -> tuple[int, float]:
         """A column z and a weight, with weight z^2 the square of this linear form."""
@@ -268,17 +280,3 @@ class OuterModel:
                 model.line(i, dict.fromkeys(covering, min(model.lower[i], 0.0)), 0.0, ABOVE)
                 model.line(i, dict.fromkeys(covering, max(model.upper[i], 0.0)), 0.0, BELOW)
         return windows
-
-
-def _box(prepared: Prepared) -> tuple[ByVariable, ByVariable]:
-    """The ranges where they are of use: for integers, members of sets, and variables of curved terms."""
-    problem, own, layout = prepared.problem, prepared.n_original, prepared.problem.tape.layout
-    lower, upper = (end.copy() for end in prepared.ranges)
-    if problem.auxiliaries:
-        lo, hi = Ranges(problem.definitions.layout, lower[:own], upper[:own]).outputs
-        lower[own:], upper[own:] = np.maximum(lower[own:], lo), np.minimum(upper[own:], hi)
-        return lower, upper
-    is_used = prepared.original.is_discrete.copy()
-    is_used[layout.quadratic.i] = is_used[layout.quadratic.j] = True
-    is_used[layout.linear.i[layout.linear.form < layout.outputs.start]] = True
-    return np.where(is_used, lower, problem.lower), np.where(is_used, upper, problem.upper)

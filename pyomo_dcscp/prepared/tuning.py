@@ -96,11 +96,12 @@ UNMOVED = 1e-6  # a start this close, relatively, to its own refinement is retur
 ESCAPES = 20  # from one saddle to the next
 
 # Integers. Shares are of the time limit; without one, the counts alone end a run.
-RELAXATION = Polishing(patience=60)
-RELAXATION_SHARE = 0.25
+RELAXATION = Polishing(patience=60, regularised=False)
+RELAXATION_SHARE, FIXED_SHARE, CONVEX_SHARE, ROUNDING_SHARE = 0.12, 0.1, 0.15, 0.02
+FOR_AN_ASSIGNMENT, CREDIT = Strategy(10.0, polishing=Polishing(patience=60), second_polish=False), 2  # failures allowed
 FIXED = Polishing(1e-2, branched=True, steps=150, patience=25, is_square=True)  # with an assignment fixed
 DIVING = Polishing(1e-3, steps=60, patience=15)
-STEP_NODES, NEIGHBOURHOOD_NODES = 300, 100  # of HiGHS's tree, in one step
+STEP_NODES, NEIGHBOURHOOD_NODES = 400, 200  # of HiGHS's tree, in one step
 STEP_GAP, ROUNDING_GAP = 1e-3, 0.05  # a step on tangents is a guess, so it is not solved closely
 MILP_SHARE, NEIGHBOURHOOD_SHARE, EXACT_SHARE = 0.15, 0.06, 0.4  # after which a step ends, if there is a point
 LAST_MILP_SHARE = 0.93  # the rest is for the continuous variables of what it has found
@@ -111,7 +112,7 @@ OPENINGS = 21  # tries for a first feasible point
 FEW_INTEGERS = 12  # up to this many, each is also changed by itself
 FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of integers only, MILP steps seldom add to flips
 PROOF_NODES, EXACT_NODES = 200_000, 2000  # in all, towards a proof on a convex model, and on another that is exact
-PROOF_STEPS, NODE_GROWTH, WALK_IN_PROOF = 200, 5, 2  # MILPs; each unfinished one is followed by neighbourhoods
+PROOF_STEPS, NODE_GROWTH, WALK_IN_PROOF = 200, 5, 4  # MILPs; each unfinished one is followed by neighbourhoods
 INTEGER_GENERATION, INTEGER_PATIENCE = 2, 24  # as GENERATION and PATIENCE below, for runs that take far longer
 
 # The search.
