@@ -27,6 +27,8 @@ GALLERY: dict[str, dict[str, Any]] = {
     "boolean_least_squares": {"starts": 8, "seed": 0},
     "bilevel": {"starts": 16, "seed": 0},
     "closed_loop_nmpc": {},
+    "portfolio": {},
+    "network_design": {},
 }
 # The pictures that `plot` draws, with the model and the options of each.
 PLOTS: dict[str, tuple[str, dict[str, Any]]] = {

@@ -53,11 +53,12 @@ class Explorer:
     @property
     def cutoff(self) -> float:
         """A point is of interest only below this."""
-        return math.inf if self.run.best is None else self.run.best.objective - GAP * self.objective_size
+        return math.inf if self.run.best is None else self.run.best.objective - 0.4 * GAP * self.objective_size
 
     @property
     def is_closed(self) -> bool:
-        return self.bound >= self.cutoff
+        """HiGHS may stop at half of GAP below the cutoff, which is still within GAP of the best point."""
+        return self.bound >= self.cutoff - 0.6 * GAP * self.objective_size
 
     def relax(self) -> None:
         run, start = self.run, self.relaxed.x
@@ -182,6 +183,22 @@ class Explorer:
                 tuning.ROUNDING_GAP,
                 tuning.ROUNDING_SHARE,
             )
+
+    def round_plainly(self) -> None:
+        """To the nearest whole numbers, and upwards. The linear rows refute most such guesses at once."""
+        target = self.run.prepared.original.assignment_at(self.relaxed.values)
+        for assignment in (np.round(target), np.ceil(target - WHOLE)):
+            self.fix(assignment, self.relaxed.x)
+
+    def revisit(self) -> None:
+        """The best assignment again, from where its envelopes are lowest: its own problem has local minima too."""
+        run, master, assignment = self.run, self.master, self.assignment
+        assert run.best is not None and assignment is not None
+        for penalty in tuning.REVISITS:
+            step = Step(run.best.x, penalty, around=assignment, free=np.zeros(len(assignment), dtype=bool))
+            for columns in master.solve(step, Effort(1, cutoff=self.cutoff), self.objective_size).solutions[:1]:
+                self.tried.discard((assignment + 0.0).tobytes())
+                self.fix(assignment, columns)
 
     def flip(self, x: ByVariable) -> None:
         whole, (lower, upper) = self.run.prepared.original.is_integer, self.run.prepared.ranges

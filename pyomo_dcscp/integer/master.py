@@ -102,7 +102,7 @@ class Master:
             if step.radius < math.inf:
                 entries, constant = self._changes(around)
                 extra.add_row(entries, upper=step.radius - constant)
-        for assignment in self._ruled_out:
+        for assignment in self._ruled_out if step.free is None or step.free.any() else ():
             if step.free is None or around is None or np.array_equal(assignment[~step.free], around[~step.free]):
                 self._add_no_good(assignment, extra)
         columns = [

@@ -83,6 +83,9 @@ def _search(explorer: Explorer, number: int, incumbent: ByVariable | None) -> No
         ):
             return
 
+    if run.best is None and not explorer.is_linear:
+        explorer.round_plainly()
+
     # 3. MILP steps.
     if not number and explorer.master.outer.is_exact:
         run.remark("route: MILP steps to a proof, since cuts and envelopes model every term exactly")
@@ -112,6 +115,8 @@ def _prove(explorer: Explorer) -> None:
         share = (tuning.MILP_SHARE if has_cuts else 1.0) if is_due else tuning.EXACT_SHARE
         answer, is_new = explorer.step(Step(), nodes, gap, share * nodes / tuning.STEP_NODES if is_due else share)
         explorer.bound, explorer.is_unbounded = max(explorer.bound, min(answer.bound, floor)), answer.is_unbounded
+        if math.isfinite(explorer.bound):
+            run.remark(f"bound: {run.prepared.original.sense * explorer.bound + 0.0:.8g}")
         if explorer.is_closed or (answer.is_unbounded and (explorer.is_linear or not is_new)):
             return
         if not answer.is_finished:
@@ -120,9 +125,9 @@ def _prove(explorer: Explorer) -> None:
                 break
             nodes = min(tuning.NODE_GROWTH * nodes, most - explorer.nodes)
             _walk(explorer, tuning.WALK_IN_PROOF)
-        elif not answer.solutions:
+        elif not answer.solutions and gap <= GAP / 2:
             break
-        elif not is_new:  # the MILP's tolerances hide what is wrong with this assignment
+        elif answer.solutions and not is_new:  # the MILP's tolerances hide what is wrong with this assignment
             assignment = np.round(answer.solutions[0][master.discrete])
             floor = min(floor, _settle(explorer, assignment, answer.bound))
             if not master.rule_out(assignment):
@@ -187,10 +192,12 @@ def _improve(explorer: Explorer, is_near: bool) -> None:
     idle = 0
     for move in cycle(moves):
         if run.best is None or idle >= len(moves) or explorer.is_exhausted or run.prepared.is_system:
-            return
+            break
         cutoff = explorer.cutoff
         move()
         idle = 0 if run.best.objective < cutoff else idle + 1
+    if run.best is not None and not master.outer.is_exact:
+        explorer.revisit()
 
 
 def _verdict(explorer: Explorer) -> Outcome:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
-from pyomo_dcscp.expressions.atoms import ATOMS, CONVEX, FALLING, RISING, flipped
+from pyomo_dcscp.expressions.atoms import AFFINE, ATOMS, CONVEX, FALLING, RISING, flipped
 from pyomo_dcscp.expressions.forms import Form, variable
 from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges, multiplied
@@ -214,7 +214,7 @@ class OuterModel:
 
     def _add_node(self, number: int, w: int, need: int) -> None:
         node, curvature = self._graph.nodes[number], self._curvatures.of_node[number]
-        is_plain = node.kind in ATOMS and node.args[0].is_affine
+        is_plain = node.kind in ATOMS and self._follows_by_composition(number, need)
         if node.kind == "external" or (need & curvature == need and not is_plain):  # such as a log of a sum of exps
             self.terms.append(Term(w, Form(atoms={number: 1.0}), need & curvature, need & ~curvature))
         elif node.kind == "product":
@@ -227,9 +227,14 @@ class OuterModel:
         else:
             (slope, shape), (lo, hi) = self._ranges.shape(number), self._ranges.of_arg(number)
             domain = ATOMS[node.kind].domain(node.parameter)
-            inward = need if slope & RISING else flipped(need) if slope & FALLING else BOTH
-            z = self._argument(node.args[0], inward, max(lo, domain.lower), min(hi, domain.upper))
+            z = self._argument(node.args[0], _inward(need, slope), max(lo, domain.lower), min(hi, domain.upper))
             self._add_unary(w, z, node.kind, node.parameter, shape)
+
+    def _follows_by_composition(self, number: int, need: int) -> bool:
+        """Then the atom and its argument get cuts of their own, which close in sooner."""
+        (slope, shape), inner = self._ranges.shape(number), self._curvatures.of(self._graph.nodes[number].args[0])
+        inward = _inward(need, slope)
+        return inner == AFFINE or (need & shape == need and inward & inner == inward)
 
     def _add_product(self, w: int, a: int, b: int) -> None:
         model, need = self._model, self._needs[w]
@@ -280,3 +285,8 @@ class OuterModel:
                 model.line(i, dict.fromkeys(covering, min(model.lower[i], 0.0)), 0.0, ABOVE)
                 model.line(i, dict.fromkeys(covering, max(model.upper[i], 0.0)), 0.0, BELOW)
         return windows
+
+
+def _inward(need: int, slope: int) -> int:
+    """On which side of its true value a function's argument may lie."""
+    return need if slope & RISING else flipped(need) if slope & FALLING else BOTH

@@ -108,6 +108,7 @@ LAST_MILP_SHARE = 0.93  # the rest is for the continuous variables of what it ha
 SOLUTIONS_CUT, SOLUTIONS_FIXED = 8, 2  # of one MILP's, how many give cuts, and how many are solved further
 FIRST_NEIGHBOURHOOD = 0.4  # the share of the integers that is freed
 ROUNDING_PENALTY = 1.0  # on a tangent that is missed by its term's size, beside 1 for an integer that is changed
+REVISITS = 0.0, 0.03  # penalties on the tangents, for other starts with the best assignment
 OPENINGS = 21  # tries for a first feasible point
 FEW_INTEGERS = 12  # up to this many, each is also changed by itself
 FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of integers only, MILP steps seldom add to flips

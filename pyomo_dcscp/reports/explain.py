@@ -53,9 +53,9 @@ def explain(model: Any) -> Explanation:
                 groups.append(
                     Group(family_of(own).name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
                 )
-        return Explanation(
-            prepared.n_original, prepared.is_convex and not reading.switches, *_subproblem(prepared), groups
-        )
+        is_convex, problem = prepared.is_convex and not reading.switches, reading.problem
+        discrete = len(problem.integers), len(problem.ordered_sets)
+        return Explanation(prepared.n_original, is_convex, *_subproblem(prepared), groups, *discrete)
 
 
 def _subproblem(prepared: Prepared) -> tuple[str, str]:

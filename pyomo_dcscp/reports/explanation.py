@@ -31,6 +31,8 @@ class Explanation:
     subproblem: str
     engine: str
     groups: list[Group]
+    integers: int = 0
+    ordered_sets: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -49,7 +51,11 @@ class Explanation:
         if hidden := [group for group in self.groups if id(group) not in wanted]:
             lines.append(f"... and {sum(group.rows for group in hidden):,} more rows; to_dict() has them all")
         steps = "The model is convex, so it is one" if self.convex else "Each subproblem is a"
-        lines += ["", f"Variables: {self.variables:,}. {steps} {self.subproblem}, solved by {self.engine}."]
+        counts = f"Variables: {self.variables:,}."
+        if self.integers or self.ordered_sets:
+            counts += f" Integers: {self.integers:,}. SOS: {self.ordered_sets:,}. HiGHS chooses those, in MILP steps.\n"
+            steps = "But for them the model is convex, a" if self.convex else "With them fixed, each subproblem is a"
+        lines += ["", f"{counts} {steps} {self.subproblem}, solved by {self.engine}.".replace("\n ", "\n")]
         return "\n".join(lines)
 
 

@@ -19,6 +19,7 @@ class Plane:
         names = [var.name for var in report.reading.variables]
         self._order = order = np.argsort(names)  # a swap of two, or none, is its own inverse
         self.names, self.bounds = sorted(names), (problem.lower[order], problem.upper[order])
+        self.is_integer, self.is_continuous = problem.is_integer[order], not problem.is_mixed_integer
         start = np.nan_to_num(problem.start) if report.outcome.start is None else report.outcome.start
         self.path = np.array([start, *(record.x for record in report.outcome.records)])[:, order]
         with np.errstate(all="ignore"):

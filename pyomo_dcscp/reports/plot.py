@@ -114,13 +114,15 @@ def _draw_plane(axes: "Axes", plane: Plane) -> None:
         violation, label = violation - np.hypot(*np.gradient(violation)), "feasible set, widened"
     if (violation < 0).any():
         axes.contourf(xs, ys, violation, levels=[violation.min() - 1, 0], colors=[FEASIBLE])
-        axes.fill([], [], color=FEASIBLE, label=label)
+        axes.fill([], [], color=FEASIBLE, label=label if plane.is_continuous else "relaxed set")
+    if plane.is_integer.any():
+        _draw_whole_points(axes, plane, [xs, ys])
 
     objective = np.ma.masked_invalid(sample(plane.objective_at))
     if objective.count() and objective.min() < objective.max():
         axes.contour(xs, ys, objective, levels=10, colors="0.7", linewidths=0.5, linestyles="solid")
 
-    for k, point in enumerate(path[:-1][:INNER_SETS]):
+    for k, point in enumerate(path[:-1][: INNER_SETS * plane.is_continuous]):
         inner = _finite(sample(plane.inner_violation(point)))
         if inner.min() < 0 < inner.max():
             colour = colormaps["plasma"](0.15 + 0.7 * k / INNER_SETS)
@@ -135,6 +137,15 @@ def _draw_plane(axes: "Axes", plane: Plane) -> None:
     xlim, ylim = zip(corners.min(axis=0) - margin, corners.max(axis=0) + margin)
     axes.set(xlabel=plain(plane.names[0]), ylabel=plain(plane.names[1]), xlim=xlim, ylim=ylim)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
+
+
+def _draw_whole_points(axes: "Axes", plane: Plane, grids: list[np.ndarray]) -> None:
+    for k in np.flatnonzero(plane.is_integer):
+        if grids[k][-1] - grids[k][0] < GRID:  # else they lie closer than the samples
+            grids[k] = np.arange(np.ceil(grids[k][0]), np.floor(grids[k][-1]) + 1)
+    with np.errstate(all="ignore"):
+        points = [(x, y) for x in grids[0] for y in grids[1] if plane.violation_at(np.array([x, y])) <= NEGLIGIBLE]
+    axes.plot(*np.reshape(points, (-1, 2)).T, ".", color="darkgreen", markersize=4, label="feasible, with whole values")
 
 
 def _window(path: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.tests.solvers import test_solvers as upstream
 from pyomo_dcscp.plugin.solver import Dcscp
 
 SUITES = ["TestDualSignConvention", "TestSolvers", "TestLegacySolverInterface"]
-FOR_INTEGER_SOLVERS = ["test_domain_with_integers", "test_with_gdp", "test_sos", "test_node_limit"]
+FOR_HIGHS = ["test_node_limit"]  # it sets an option of that solver
 FOR_THE_NL_WRITER = ["test_presolve_with_zero_coef", "test_external_function"]
 
 
@@ -26,12 +26,12 @@ CASES = [
     pytest.param(suite, function, id=f"{suite}.{function.__name__}")
     for suite in SUITES
     for function in undecorated(getattr(upstream, suite))
-    if function.__name__ not in FOR_INTEGER_SOLVERS + FOR_THE_NL_WRITER
+    if function.__name__ not in FOR_HIGHS + FOR_THE_NL_WRITER
 ]
 
 
-def test_all_49_are_found():
-    assert len(CASES) == 49
+def test_all_52_are_found():
+    assert len(CASES) == 52
 
 
 @pytest.mark.parametrize("suite, function", CASES)

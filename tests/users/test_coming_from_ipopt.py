@@ -180,9 +180,6 @@ def test_a_kernel_model_is_loaded_later_searched_by_workers_and_refused_plainly(
     for function in (dc.convexify, dc.compare):
         with pytest.raises(ValueError, match="kernel|ConcreteModel"):
             function(m)
-    m.choice = pmo.sos([m.x, m.y])
-    with pytest.raises(ValueError, match="'choice'"):
-        solve(m)
 
 
 def valley(a, b):

@@ -15,9 +15,11 @@ from models import (
     boolean_least_squares,
     circle_packing,
     closed_loop_nmpc,
+    network_design,
     obstacles,
     phase_retrieval,
     pooling,
+    portfolio,
     power_control,
     sparse_recovery,
 )
@@ -100,3 +102,29 @@ def test_the_pendulum_ends_upright(monkeypatch):
 
 def test_every_picture_is_in_the_docs():
     assert {path.stem for path in FOLDER.glob("*.png")} >= {*GALLERY, *PLOTS}
+
+
+def test_the_portfolio_is_as_good_as_a_grid_on_every_three_assets():
+    shares = np.array([(a, b, 100 - a - b) for a in range(101) for b in range(101 - a)]) / 100
+    shares = shares[((shares == 0) | (shares >= portfolio.LEAST_SHARE)).all(axis=1)]
+    least = np.inf
+    for held in map(list, itertools.combinations(range(len(portfolio.RETURN)), 3)):
+        enough = shares[shares @ portfolio.RETURN[held] >= 0.09]
+        least = min(least, ((enough @ portfolio.COVARIANCE[np.ix_(held, held)]) * enough).sum(axis=1).min(initial=1))
+    assert 0.99 * least <= pyo.value(solved(portfolio).variance) <= least + 1e-9
+
+
+def test_the_network_is_the_cheapest_of_all_trees():
+    m, least = solved(network_design), np.inf
+    towns = range(1, len(network_design.PLACES))
+    for parents in itertools.product(*([a for a, b in m.flow if b == town] for town in towns)):
+        flows = np.zeros(len(towns) + 1)
+        for town in towns:
+            place = town
+            for _ in towns:
+                flows[place] += network_design.DEMAND[town] * (place > 0)
+                place = place and parents[place - 1]
+            flows[0] += place  # it never reached the source
+        if not flows[0]:
+            least = min(least, sum(network_design.length(parents[t - 1], t) * (1 + flows[t] ** 0.6) for t in towns))
+    assert pyo.value(m.cost) == pytest.approx(least, rel=1e-5)

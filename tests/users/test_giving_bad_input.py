@@ -34,13 +34,11 @@ def refusal(m, name, **options):
     return str(caught.value).lower()
 
 
-@pytest.mark.parametrize(
-    "domain", [pyo.Binary, pyo.Integers, pyo.RangeSet(0, 10, 2)], ids=["binary", "integer", "even"]
-)
-def test_a_free_discrete_variable(m, domain):
-    m.culprit = pyo.Var(within=domain)
+@pytest.mark.parametrize("values", [(0, 10, 2), (0.5, 3.5, 1)], ids=["even", "halves"])
+def test_a_domain_that_is_no_range_of_integers(m, values):
+    m.culprit = pyo.Var(within=pyo.RangeSet(*values))
     m.c = pyo.Constraint(expr=m.x >= m.culprit)
-    assert "fix" in refusal(m, "culprit")
+    assert "integer or binary" in refusal(m, "culprit")
 
 
 def test_discrete_variables_that_are_fixed_or_unused_are_accepted(m):
@@ -61,7 +59,7 @@ def lone_disjunct(m):
 
 
 def special_ordered_set(m):
-    m.z = pyo.Var([1, 2], bounds=(0, 1))
+    m.z = pyo.Var([1, 2], bounds=(0, None))
     m.culprit = pyo.SOSConstraint(var=m.z, sos=1)
 
 
@@ -109,7 +107,7 @@ def test_the_same_component_deactivated(m, spoil):
 def test_a_culprit_deep_in_blocks_is_named_in_full(m):
     m.plant = pyo.Block([1, 2])
     m.plant[2].unit = unit = pyo.Block()
-    unit.count = pyo.Var(["a", "b"], within=pyo.Integers)
+    unit.count = pyo.Var(["a", "b"], within=pyo.RangeSet(0, 10, 2))
     unit.c = pyo.Constraint(expr=m.x >= unit.count["b"])
     refusal(m, r"plant\[2\]\.unit\.count\[b\]")
 
