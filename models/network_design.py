@@ -41,7 +41,8 @@ def draw(m: pyo.ConcreteModel) -> Any:
         ends = PLACES[list(route)]
         if m.built[route].value:
             axes.plot(*ends.T, color="C0", linewidth=1 + 0.6 * flow.value, zorder=2)
-            axes.annotate(f"{flow.value:.0f}", ends.mean(axis=0), (4, 7), textcoords="offset points", color="C0")
+            label = {"ha": "center", "va": "center", "color": "C0", "backgroundcolor": "white"}
+            axes.text(*ends.mean(axis=0), f"{flow.value:.0f}", **label)
         else:
             axes.plot(*ends.T, color="0.88", linewidth=0.7, zorder=1)
     axes.scatter(*PLACES.T, s=420, color=["C1", *["white"] * (len(PLACES) - 1)], edgecolor="black", zorder=3)

@@ -31,7 +31,6 @@ class Step:
     towards: Floats | None = None  # a fractional assignment; the distance to it replaces the objective
     around: Floats | None = None  # an assignment to stay near
     free: Mask | None = None  # the part of that which may change
-    radius: float = math.inf  # how many of its binaries may change
 
 
 class Master:
@@ -96,12 +95,8 @@ class Master:
             rows, variation, sizes = self.tangents.local_rows(outer.columns_at(step.at))
             unit = objective_size if step.towards is None else 1.0
             extra.add_with_slacks(rows, step.penalty * unit / variation, sizes)
-        if (around := step.around) is not None:
-            if step.free is not None:
-                lower[self.discrete[~step.free]] = upper[self.discrete[~step.free]] = around[~step.free]
-            if step.radius < math.inf:
-                entries, constant = self._changes(around)
-                extra.add_row(entries, upper=step.radius - constant)
+        if (around := step.around) is not None and step.free is not None:
+            lower[self.discrete[~step.free]] = upper[self.discrete[~step.free]] = around[~step.free]
         for assignment in self._ruled_out if step.free is None or step.free.any() else ():
             if step.free is None or around is None or np.array_equal(assignment[~step.free], around[~step.free]):
                 self._add_no_good(assignment, extra)
