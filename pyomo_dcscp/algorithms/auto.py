@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dcscp.algorithms.convex_route import solve_convex
-from pyomo_dcscp.algorithms.minimum import confirm_start, local_minimum, no_worse
+from pyomo_dcscp.algorithms.minimum import confirm_start, escaped, local_minimum, no_worse
 from pyomo_dcscp.algorithms.system import solve_system
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -52,7 +52,9 @@ def run_auto(run: Run, start: Point) -> Stationary:
         elif run.best is not None:
             found = from_best(run)
         if found:
-            # 5. Refine, and 6. leave saddles: they alternate, in minimum.py.
+            # 5. Try to escape to another basin, unless the user's start has chosen one.
+            found = found if np.isfinite(prepared.original.start).any() else escaped(run, found)
+            # 6. Refine, and leave saddles: they alternate, in minimum.py.
             return local_minimum(run, found)
         if run.best is not None and number >= tuning.ATTEMPTS_WHEN_FEASIBLE:
             break

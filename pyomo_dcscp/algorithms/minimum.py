@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from pyomo_dcscp.escapes.line_scans import by_line_scans
+from pyomo_dcscp.escapes.other_tangents import by_other_tangents
 from pyomo_dcscp.linalg.arrays import NO_VALUES
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -59,6 +61,26 @@ def local_minimum(run: Run, found: Stationary, descend: Descend | None = None) -
             break
         found = better
     raise Ended(Status.STALLED, "The last stationary point was a saddle. Solve again from here, or try starts='auto'.")
+
+
+def escaped(run: Run, found: Stationary, effort: float = 1.0) -> Stationary:
+    """A lower stationary point in another basin, or else the same one. A limit ends the tries, not the run."""
+    if run.prepared.is_system or run.prepared.is_convex or run.settings.steers_convex_steps:
+        return found
+    for _ in range(tuning.ESCAPE_ROUNDS):
+        if run.clock.is_up or len(run.records) + 2 > run.settings.max_iterations:
+            break
+        lower, name = by_other_tangents(run, found.point, effort), "highs"
+        if lower is None:
+            lower, name = by_line_scans(run, found.point, effort), "scan"
+        if lower is None:
+            break
+        run.record(found.point, lower, 0.0, name)
+        better = (run.confirm(lower, NO_VALUES) if name == "highs" else None) or _descend_from(run, lower)
+        if better is None or better.point.objective >= found.point.objective:
+            break
+        found = better
+    return found
 
 
 def no_worse(run: Run, found: Stationary, feasible_start: Point | None) -> Stationary:

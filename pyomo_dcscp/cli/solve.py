@@ -10,15 +10,15 @@ import pyomo_dcscp as dc
 from pyomo_dcscp.cli.arguments import options_of
 from pyomo_dcscp.cli.exits import DONE, INTERRUPTED, NO_ANSWER, NOT_CONVERGED
 from pyomo_dcscp.cli.paths import check_picture, only_model
+from pyomo_dcscp.peers.statement import Statement, evaluate
 from pyomo_dcscp.plugin.report import report_of
-from pyomo_dcscp.reports.comparison.statement import Statement, evaluate
 from pyomo_dcscp.reports.comparison.tables import printable
 
 SHOWN_VARIABLES = 40  # about a screen
 
 
 def solve(args: argparse.Namespace) -> tuple[str, int]:
-    options = options_of(args.option)
+    options = options_of(args.option) | ({"prove": True} if args.prove else {})
     check_picture(args.plot, args.force)
     model = only_model(args)
     limit = {} if args.time_limit is None else {"timelimit": args.time_limit}
@@ -30,6 +30,8 @@ def solve(args: argparse.Namespace) -> tuple[str, int]:
         "iterations": results.solver.iterations,
         "objective": None,
         "violation": None,
+        "bound": report_of(results).outcome.known_bound,
+        "gap": results.solver.gap,
         "variables": {},
     }
     if args.plot:

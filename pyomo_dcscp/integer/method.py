@@ -50,7 +50,10 @@ def integer_run(
             outcome = conclude(run, Ended(Status.at_limit(clock)))
     if _may_prove(explorer) and outcome.status is not Status.UNBOUNDED:
         bound = min(explorer.bound, explorer.cutoff)
-        outcome.bound, outcome.prover = prepared.original.sense * bound if math.isfinite(bound) else None, Prover.HIGHS
+        outcome.bound, outcome.prover = (
+            prepared.original.sense * bound if math.isfinite(bound) and not outcome.is_global else None,
+            Prover.HIGHS,
+        )
     return outcome
 
 

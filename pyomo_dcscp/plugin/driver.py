@@ -21,10 +21,12 @@ from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.integer.method import integer_run
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.plugin.ipopt_options import sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
+from pyomo_dcscp.plugin.proof import proved, require_scip
 from pyomo_dcscp.plugin.report import Iteration, Report
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
@@ -32,6 +34,8 @@ from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.generations import search
 from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
+
+SEARCH_SHARE = 0.5  # of the time limit, if SCIP is to have the rest
 
 
 def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory) -> Report:
@@ -54,6 +58,7 @@ class _Solve:
         for note in ipopts.notes:
             self._log.remark(note)
         self._model, self._settings, self._kept = model, settings, kept
+        self._least_size = 1.0  # of the objective
 
     def report(self) -> Report:
         model, clock, settings, reading = self._model, self._clock, self._settings, None
@@ -61,12 +66,16 @@ class _Solve:
             with clock.catching_interrupts():
                 with clock.guarding():
                     reading, is_new = self._read()
+                if settings.prove:
+                    require_scip(model)
                 if reading.switches:
                     reading, outcome = solve_by_branches(model, reading, self._outcome, clock, self._log.remark)
                 else:
                     outcome = self._outcome(reading)
-                with collector_paused(), np.errstate(all="ignore"):
-                    outcome = checked_by_pyomo(reading, outcome, settings, is_new)
+                outcome = self._checked(reading, outcome, is_new)
+                if settings.prove:
+                    self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
+                    outcome = proved(model, reading, outcome, partial(self._polished, reading), self._least_size, clock)
         except OutOfTime:
             outcome = Outcome(Status.at_limit(clock), "The model was still being read or prepared.")
         if not settings.load_nearest or outcome.x is not None:
@@ -75,6 +84,18 @@ class _Solve:
         self._log.ending(report)
         report.log = self._log.text
         return report
+
+    def _checked(self, reading: Reading, outcome: Outcome, is_new: bool = True) -> Outcome:
+        with collector_paused(), np.errstate(all="ignore"):
+            return checked_by_pyomo(reading, outcome, self._settings, is_new)
+
+    def _polished(self, reading: Reading, x: ByVariable) -> Outcome:
+        """One run from another solver's point, with its integers fixed."""
+        problem, settings = reading.problem, replace(self._settings, algorithm="auto", subsolver="auto", polish=True)
+        problem = problem.with_fixed(np.round(problem.assignment_at(x)), x)
+        with reading.naming_rows(settings.rewriting), one_thread(), own_scheduler(), np.errstate(all="ignore"):
+            outcome = one_run(Prepared(problem, settings.rewriting, settings.largest_unit), settings, self._clock)
+        return self._checked(reading, outcome)
 
     def _read(self) -> tuple[Reading, bool]:
         """The reading, and whether it was made anew."""
@@ -114,9 +135,11 @@ class _Solve:
         else:
             settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, self._model, reading, prepared))
         log.summary(prepared, settings)
+        self._least_size = min(prepared.scale.least_cost, 1.0)
         watcher = Watcher(partial(self._watch, reading), log.remark)
         if settings.starts != 1:
-            return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
+            with clock.paused_at(SEARCH_SHARE if settings.prove else 1.0):
+                return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
         if problem.is_mixed_integer:
             return integer_run(prepared, settings, clock, watch=watcher)
         if last and (outcome := resume(prepared, last, settings, clock, watcher)):

@@ -102,6 +102,9 @@ OPTIONS = {
     "callback": Option(
         None, _having("__call__", "a function"), "Called with each iteration's record. Returning True stops the solve."
     ),
+    "prove": Option(
+        False, _truth, "Then let SCIP bound or beat the answer, in the time that is left. Needs `[global]`."
+    ),
     "load_nearest": Option(False, _truth, "If no point is feasible, load the least infeasible one, for debugging."),
     "time_limit": Option(None, _seconds, "Seconds for the whole solve. Also spelt `timelimit`."),
 }

@@ -22,6 +22,7 @@ class Settings:
     seed: int
     workers: int
     executor: Any
+    prove: bool = False
     load_nearest: bool = False
     absolute_tolerance: float = math.inf  # Ipopt's constr_viol_tol
     newton_options: dict[str, Any] = field(default_factory=dict)  # Ipopt's, which override ours in a polish

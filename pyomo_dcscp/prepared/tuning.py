@@ -72,6 +72,16 @@ BRANCH_SLACK = 1e-5  # and from this one on, branches are tried
 KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
+# Escapes from a local minimum. Each costs a few milliseconds, beside some tens for the solve.
+ESCAPE_ROUNDS = 3  # each that succeeds is followed by another
+ESCAPE_REACH = 10.0  # in steps' units, where a range says little
+TRIES_ON_A_POLYTOPE, TRIES_ON_CURVED_ROWS = 24, 8  # of other tangents; on a polytope only the LP's objective changes
+TRIES_ALLOWANCE = 4000  # entries, over all tries on curved rows
+STEPS_OF_A_TRY, TRY_PENALTY = 6, 10.0
+MOVED_SHARES = 1.0, 0.0, 0.3, 0.1  # of the curved variables whose tangents move, in turn; at least one does
+MOST_SAMPLES, SCAN_ALLOWANCE = 1000, 100_000  # in one scan, and the entries that they may take
+SCANS, SCAN_WIDTH = 3, 40  # in a row, and the most variables
+
 # A solve that follows another of the same model.
 ACTIVE_SET = Polishing(steps=15, by_active_set=True)  # most take 2 to 5; the rest is for changes of the active set
 RESUMED = Polishing(1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True)  # if those fail

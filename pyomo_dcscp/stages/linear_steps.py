@@ -3,16 +3,13 @@
 Each LP starts from the last one's basis, so on a large bilinear model a step costs far less than one of Newton's.
 """
 
-from functools import cached_property
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from pyomo_dcscp.convex.covers import covers, curved_variables
 from pyomo_dcscp.convex.linear_model import LinearModel
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus
-from pyomo_dcscp.linalg.arrays import ByVariable, Mask, VariableMask, add_up
+from pyomo_dcscp.linalg.arrays import ByVariable, Mask, VariableMask
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
@@ -32,12 +29,12 @@ class LinearSteps:
 
     def __init__(self, run: Run, start: Point) -> None:
         self._run, self.point, self._sizes = run, start, start.row_sizes
-        prepared, hessians = run.prepared, run.prepared.problem.tape.hessians
+        prepared = run.prepared
         self._limits = Piece.at(start, branched=False).limits._replace(lower=prepared.lower, upper=prepared.upper)
-        self._is_curved = np.zeros(prepared.problem.n, dtype=bool)
-        self._is_curved[hessians.rows] = self._is_curved[hessians.columns] = True
+        self._is_curved = curved_variables(prepared)
         self._is_soft = np.array([row > 0 and not form.is_affine for row, form in enumerate(prepared.problem.forms)])
         self._penalty = np.where(self._is_soft, tuning.LINEAR_PENALTY, np.inf)
+        self._covers = covers(prepared)
         self._engines = Engines("auto", run.clock)
 
     def descend(self) -> Stationary | None:
@@ -108,24 +105,6 @@ class LinearSteps:
             return None
         run.consider(new)
         return new
-
-    @cached_property
-    def _covers(self) -> list[VariableMask]:
-        """Masks of variables that hold a factor of every product: one side of each block, then the other.
-
-        The side with the narrower ranges comes first. It tends to be shares or qualities, at which some flow fits.
-        """
-        hessians, n = self._run.prepared.problem.tape.hessians, len(self._is_curved)
-        i, j = hessians.rows, hessians.columns
-        edges = np.append(i, j), n + np.append(j, i)
-        doubled = sparse.coo_array((np.ones(2 * len(i)), edges), shape=(2 * n, 2 * n))
-        _, side = connected_components(doubled, directed=False)
-        # In this doubled graph, the two sides of a bipartite block are two components, and any other block is one.
-        own, other = side[:n], side[n:]
-        count = add_up(own, self._is_curved, 2 * n)
-        width = add_up(own, self._is_curved * np.log(self._run.prepared.scale.variables), 2 * n) / np.maximum(count, 1)
-        is_smaller = (width[own] < width[other]) | ((width[own] == width[other]) & (own <= other))
-        return [self._is_curved & is_smaller, self._is_curved & (~is_smaller | (own == other))]
 
 
 def _length(before: Point, after: Point, counted: Mask) -> float:

@@ -67,7 +67,7 @@ class Outcome:
 
     @property
     def known_bound(self) -> float | None:
-        return self.objective if self.is_global else self.bound
+        return self.objective if self.is_global and self.bound is None else self.bound
 
     @property
     def gap(self) -> float | None:

@@ -40,7 +40,7 @@ def test_results_are_loaded_through_their_symbols():
 
 
 def test_scips_interface_lets_a_point_in():
-    """For reports/comparison/solvers.py."""
+    """For peers/solvers.py."""
     m, solver, seen = build(lambda x, y: x + y, x=(0, 1), y=(0, 1)), pyo.SolverFactory("scip_direct"), {}
     solver.config.warmstart_discrete_vars = True
     solver._mipstart = lambda: seen.update(vars(solver))

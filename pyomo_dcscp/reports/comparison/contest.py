@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -10,10 +9,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_dcscp.reports.comparison.process import Job, execute, pack
+from pyomo_dcscp.peers.process import Job, execute, pack, pack_model
+from pyomo_dcscp.peers.solvers import OURS, SCIP, default_names, is_installed
+from pyomo_dcscp.peers.statement import active, require_algebraic
 from pyomo_dcscp.reports.comparison.results import Comparison, Row, best_row
-from pyomo_dcscp.reports.comparison.solvers import OURS, SCIP, default_names, is_installed
-from pyomo_dcscp.reports.comparison.statement import active, require_algebraic
 
 TIME_LIMIT = 10.0
 # Solvers aim at 1e-6 in their own scaling, so the same figure in ours would fail sound points.
@@ -71,13 +70,7 @@ class Contest:
     def rows(self, model: Any, name: str | None = None) -> Iterator[Row]:
         """Each solver's row, as soon as it is done."""
         require_algebraic(model)
-        try:
-            copy = pack((model.model(), model))
-        except (TypeError, pickle.PicklingError) as error:
-            raise ValueError(
-                f"Model '{model.name}' cannot be sent to another process: {error}. "
-                "Keep that object off the model and out of its rules."
-            ) from error
+        copy = pack_model(model)
         maximize = any(objective.sense == pyo.maximize for objective in active(model, pyo.Objective))
         ours: list[Row] = []
         for entrant in self.entrants:

@@ -6,6 +6,7 @@ Unlike multiprocessing, this neither forks a parent that may hold solver threads
 import contextlib
 import io
 import json
+import math
 import os
 import pickle
 import signal
@@ -14,7 +15,7 @@ import sys
 import tempfile
 import time
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,7 @@ class Job:
     time_limit: float
     feasibility_tolerance: float
     incumbent: Mapping[str, float] | None
+    deadline: float = math.inf  # a time of day, for a limit that starting the process counts against
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -60,7 +62,17 @@ def describe(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
-def execute(job: Job) -> dict[str, Any]:
+def pack_model(model: Any) -> bytes:
+    try:
+        return pack((model.model(), model))
+    except (TypeError, pickle.PicklingError) as error:
+        raise ValueError(
+            f"Model '{model.name}' cannot be sent to another process: {error}. "
+            "Keep that object off the model and out of its rules."
+        ) from error
+
+
+def execute(job: Job, must_stop: Callable[[], bool] = bool) -> dict[str, Any]:
     """The fields of the job's row, whatever becomes of its process."""
     with tempfile.TemporaryDirectory(prefix="dcscp-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
@@ -79,7 +91,7 @@ def execute(job: Job) -> dict[str, Any]:
                 start_new_session=True,
             )
         try:
-            overrun = _wait(process, folder / SOLVING, OVERRUN * job.time_limit + GRACE)
+            overrun = _wait(process, folder / SOLVING, OVERRUN * job.time_limit + GRACE, must_stop)
         finally:
             _stop(process)
         if overrun:
@@ -92,14 +104,16 @@ def execute(job: Job) -> dict[str, Any]:
             return {"status": "failed", "message": " ".join([ending, *last_words])}
 
 
-def _wait(process: subprocess.Popen[bytes], marker: Path, allowed: float) -> dict[str, Any] | None:
+def _wait(
+    process: subprocess.Popen[bytes], marker: Path, allowed: float, must_stop: Callable[[], bool]
+) -> dict[str, Any] | None:
     """None once the process ends, or the row of an overrun."""
     solving, since = False, time.monotonic()
     while process.poll() is None:
         if marker.exists() != solving:
             solving, since = not solving, time.monotonic()
         seconds = time.monotonic() - since
-        if solving and seconds > allowed:
+        if (solving and seconds > allowed) or must_stop():
             return {"status": "stopped", "seconds": seconds, "message": "It ran past the time limit, and was stopped."}
         if not solving and seconds > SETUP_SECONDS:
             return {"status": "stopped", "message": f"Loading the solver or the model took over {SETUP_SECONDS:g} s."}

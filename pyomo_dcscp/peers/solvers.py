@@ -1,13 +1,14 @@
 """What differs from one Pyomo solver to the next: finding it, limiting it, and handing it a point."""
 
 import io
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from pyomo_dcscp.reports.comparison.statement import evaluate
+from pyomo_dcscp.peers.statement import evaluate
 
 OURS = "dcscp"
 SCIP = ("scip_direct", "scip_persistent")
@@ -51,7 +52,11 @@ def keywords(name: str, solver: Any, options: Mapping[str, Any], time_limit: flo
         defaults["display/verblevel"] = 0  # a long log can block the pipe that Pyomo captures it in
     if name in LIMIT_OPTIONS:
         defaults[LIMIT_OPTIONS[name]] = time_limit
-    return {"timelimit": time_limit, "load_solutions": False, "options": {**defaults, **options}}
+    return {
+        "timelimit": time_limit if time_limit < math.inf else None,
+        "load_solutions": False,
+        "options": {**defaults, **options},
+    }
 
 
 def offer_incumbent(name: str, solver: Any, arguments: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
-from pyomo_dcscp.reports.comparison.statement import Statement, active, evaluate
+from pyomo_dcscp.peers.statement import Statement, active, evaluate
 
 
 def rewrite(model: Any, statement: Statement, for_scip: bool) -> None:

@@ -10,10 +10,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_dcscp.reports.comparison import solvers
-from pyomo_dcscp.reports.comparison.process import ANSWER, JOB, SOLVING, Job, describe
-from pyomo_dcscp.reports.comparison.rewriting import rewrite
-from pyomo_dcscp.reports.comparison.statement import Statement, evaluate
+from pyomo_dcscp.peers import solvers
+from pyomo_dcscp.peers.process import ANSWER, JOB, SOLVING, Job, describe
+from pyomo_dcscp.peers.rewriting import rewrite
+from pyomo_dcscp.peers.statement import Statement, evaluate
 
 STATUSES = {
     "optimal": "optimal",
@@ -37,10 +37,11 @@ def run(job: Job, solving: Path) -> dict[str, Any]:
     _root, model = pickle.loads(job.model)  # a block refers to its parent only weakly
     statement = Statement(model)
     solver = solvers.load(job.solver)
-    arguments = solvers.keywords(job.solver, solver, job.options, job.time_limit)
+    seconds = max(min(job.time_limit, job.deadline - time.time()), 0.0)
+    arguments = solvers.keywords(job.solver, solver, job.options, seconds)
     if job.incumbent:
         for var in statement.variables:
-            var.set_value(job.incumbent[var.name], skip_validation=True)
+            var.set_value(job.incumbent.get(var.name, var.value), skip_validation=True)
         solvers.offer_incumbent(job.solver, solver, arguments)
     if job.solver != solvers.OURS:
         rewrite(model, statement, for_scip=job.solver in solvers.SCIP)

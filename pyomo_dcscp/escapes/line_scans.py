@@ -1,0 +1,64 @@
+"""The objective along whole lines through the point, and at points all over the box, evaluated in one batch.
+
+The lines keep to the linear equalities. So this is for models with no curved ones, which no line would keep to.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from pyomo_dcscp.escapes.reach import is_lower, search_box
+from pyomo_dcscp.expressions.batches import values_at
+from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.stages.run import Run
+
+MET = 1e-9  # relative to a row's size
+
+
+def by_line_scans(run: Run, point: Point, effort: float) -> Point | None:
+    prepared, problem = run.prepared, run.prepared.problem
+    equalities = np.flatnonzero(problem.row_lower == problem.row_upper)
+    count = round(effort * min(tuning.MOST_SAMPLES, tuning.SCAN_ALLOWANCE / prepared.entries))
+    if problem.auxiliaries or problem.graph.externals or problem.n > tuning.SCAN_WIDTH:
+        return None
+    if problem.is_quadratic and len(problem.forms) > 1 or not all(problem.forms[row].is_affine for row in equalities):
+        return None
+    basis = _directions(point, equalities)
+    if not basis.shape[1]:
+        return None
+    best = point
+    for _ in range(tuning.SCANS):
+        samples = _samples(best, basis, count, run.rng)
+        values = values_at(problem.tape.layout, samples)
+        excess = np.maximum(values - problem.row_upper[:, None], problem.row_lower[:, None] - values)
+        is_met = (excess <= MET * point.row_sizes[:, None]).all(axis=0) & np.isfinite(values[0])
+        lowest = Point(prepared, samples[:, np.where(is_met, values[0], np.inf).argmin()].copy())
+        if not is_lower(run, lowest, best):
+            break
+        best = lowest
+    return None if best is point else best
+
+
+def _directions(point: Point, equalities: np.ndarray) -> Floats:
+    """Columns that span the moves along the equalities."""
+    problem, gradients = point.prepared.problem, point.prepared.problem.tape.gradients
+    basis = np.diag(point.step_units)[:, problem.lower < problem.upper]
+    if not len(equalities):
+        return basis
+    jacobian = np.zeros((len(problem.forms), problem.n))
+    jacobian[gradients.rows, gradients.columns] = point.here.jacobian / point.row_sizes[gradients.rows]
+    return basis @ null_space(jacobian[equalities] @ basis)
+
+
+def _samples(point: Point, basis: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """As columns. Half lie on the lines of the basis, and half in random directions."""
+    (lower, upper), x, width = search_box(point), point.x[:, None], basis.shape[1]
+    mixtures = rng.normal(size=(width, count))
+    mixtures[:, ::2] *= np.arange(width)[:, None] == rng.integers(width, size=mixtures[0, ::2].shape)
+    directions = basis @ mixtures
+    room = np.where(directions > 0, upper[:, None] - x, lower[:, None] - x) / directions
+    longest = np.where(np.abs(directions) > 1e-12 * np.abs(directions).max(axis=0), room, np.inf).min(axis=0)
+    # Short steps are drawn more often, in case the box is far wider than the part of it that matters.
+    shares = rng.random(count) ** rng.choice([1, 1, 3], count)
+    return np.clip(x + directions * longest * shares, lower[:, None], upper[:, None])

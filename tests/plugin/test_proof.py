@@ -1,0 +1,84 @@
+import json
+
+import pyomo.environ as pyo
+import pytest
+from support import ask_for, assert_proven_infeasible, assert_solves, build, condition, message, near, solve, start
+
+from pyomo_dcscp.cli import main
+from pyomo_dcscp.plugin import proof
+
+
+def two_wells(sense=1):
+    """The start lies in the higher one."""
+    m = build(lambda x, y: sense * ((x**2 - 1) ** 2 + x / 2 + y), lambda x, y: [y >= 2], x=(-2, 2), y=(0, 5))
+    m.cost.sense = sense
+    start(m, x=1, y=2)
+    return m
+
+
+@pytest.fixture
+def scip_says(monkeypatch):
+    """For answers that the real SCIP gives only by mistake."""
+    return lambda **answer: monkeypatch.setattr(proof, "execute", lambda *_: answer)
+
+
+def test_scip_finds_a_better_point_and_proves_it():
+    m = two_wells(-1)
+    ask_for(m, "dual")
+    results = assert_solves(m, -1.485246, prove=True)
+    assert all(words in message(results) for words in ("global", "SCIP's own bound", "SCIP found this point"))
+    assert results.problem.lower_bound <= results.problem.upper_bound == near(-1.485246, 1e-4)
+    assert results.solver.gap <= 1e-4
+    assert m.dual[m.rows[1]] == near(-1)
+
+
+def test_scip_proves_infeasibility():
+    assert_proven_infeasible(solve(build(lambda x, y: x, lambda x, y: [x * y == 1, x**2 + y**2 == 1.5]), prove=True))
+
+
+def test_an_integer_model_by_the_command(tmp_path, capsys):
+    (path := tmp_path / "tanks.py").write_text(
+        "from pyomo.environ import *\n"
+        "m = ConcreteModel()\n"
+        "m.n, m.r = Var(within=Integers, bounds=(1, 8)), Var(bounds=(0.5, 2))\n"
+        "m.cost, m.volume = Objective(expr=m.n * (4 + m.r**2)), Constraint(expr=m.n * m.r**3 >= 20)\n"
+    )
+    assert main(["solve", str(path), "--prove", "--json", "-t", "60"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert "SCIP's own bound" in answer["message"]
+    assert (answer["variables"]["n"], answer["bound"]) == (3, near(answer["objective"], 1e-4))
+
+
+@pytest.mark.parametrize(
+    ("answer", "words", "bound"),
+    [
+        ({"status": "optimal", "bound": 3.0}, "is dropped", None),
+        ({"status": "infeasible"}, "refutes", None),
+        ({"status": "failed", "message": "It crashed."}, "It crashed", None),
+        ({"status": "time limit", "bound": 1.0}, "SCIP's bound is 1, a gap of 59.7%", 1),
+    ],
+)
+def test_what_scip_says_is_checked(scip_says, answer, words, bound):
+    scip_says(**answer)
+    results = assert_solves(two_wells(), 2.483251, prove=True)
+    assert words in message(results)
+    assert "global" not in message(results)
+    assert results.problem.lower_bound == (bound or -float("inf"))
+
+
+def test_a_point_of_scips_that_is_not_feasible_is_not_loaded(scip_says):
+    scip_says(status="optimal", bound=0.4, feasible=True, objective=0.5, point={"x": 1.0, "y": 0.0})
+    assert "SCIP found" not in message(assert_solves(two_wells(), 2.483251, prove=True))
+
+
+def test_scip_is_spared_where_we_have_a_proof_or_no_time(scip_says):
+    scip_says()
+    assert "convex model" in message(solve(build(lambda x, y: x**2 + y**2), prove=True))
+    results = solve(two_wells(), prove=True, time_limit=0)
+    assert (condition(results), "No time was left" in message(results)) == ("maxTimeLimit", True)
+
+
+def test_without_the_extra(monkeypatch):
+    monkeypatch.setattr(proof, "find_spec", lambda name: None)
+    with pytest.raises(ValueError, match="pip install pyscipopt"):
+        pyo.SolverFactory("dcscp").solve(two_wells(), prove=True)
