@@ -51,6 +51,7 @@ class Effort(NamedTuple):
     gap: float = 1e-6  # relative
     seconds: float = math.inf  # after which any solution will do
     cutoff: float = math.inf  # only lower values are of interest
+    seed: int = 0
 
 
 class MilpAnswer(NamedTuple):
@@ -73,6 +74,7 @@ def solve_milp(milp: Milp, effort: Effort, objective_size: float, clock: Clock) 
         "output_flag": False,
         "small_matrix_value": SMALLEST,
         "threads": 1,
+        "random_seed": effort.seed,
         **(HASTY if effort.nodes <= FEW_NODES else {}),
         "mip_feasibility_tolerance": float(np.clip(effort.gap / 100, *TOLERANCE)),
         "mip_rel_gap": effort.gap,

@@ -6,17 +6,31 @@ from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.tightening import tighten
 
-ROUNDING = 1e-9
+Region = tuple[ByVariable, float]  # a point, and the share of its values within which curved variables stay
+
+ROUNDING, ON_BOUND = 1e-9, 1e-6
 
 
-def column_domains(prepared: Prepared) -> tuple[ByVariable, ByVariable, VariableMask]:
+def column_domains(prepared: Prepared, region: Region | None) -> tuple[ByVariable, ByVariable, VariableMask]:
     """A derived range is used only where it is needed, since its margin makes near-ties for the simplex method."""
     problem, own, layout = prepared.problem, prepared.n_original, prepared.problem.tape.layout
     lower, upper = (end.copy() for end in prepared.ranges)
     is_curved = np.full(problem.n, bool(problem.auxiliaries))
     is_curved[layout.quadratic.i] = is_curved[layout.quadratic.j] = True
     is_curved[layout.linear.i[layout.linear.form < layout.outputs.start]] = True
+    if region is not None:  # envelopes over a smaller box are far tighter
+        x, share = region
+        is_held = (
+            is_curved & ~problem.is_discrete & (np.minimum(x - lower, upper - x) > ON_BOUND * prepared.scale.typical)
+        )
+        is_held[own:] = False
+        lower = np.where(
+            is_held & (lower != 0), np.maximum(lower, x - share * np.abs(x)), lower
+        )  # it may be switched off
+        upper = np.where(is_held, np.minimum(upper, x + share * np.abs(x)), upper)
+        lower, upper = tighten(layout, lower, upper, *prepared.relaxed_rows)
     if problem.auxiliaries:
         lo, hi = Ranges(problem.definitions.layout, lower[:own], upper[:own]).outputs
         lower[own:], upper[own:] = np.maximum(lower[own:], lo), np.minimum(upper[own:], hi)

@@ -1,14 +1,19 @@
 """What an integer search keeps as it goes, and the moves that it is made of. Each move may improve `run.best`."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer
 from pyomo_dcscp.integer.continuous import Continuous
+from pyomo_dcscp.integer.domains import Region
 from pyomo_dcscp.integer.flips import Flips, objective_weights
 from pyomo_dcscp.integer.master import Master, Step
+from pyomo_dcscp.integer.neighbours import Neighbours
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -28,12 +33,15 @@ class Explorer:
         self.bound = -math.inf  # on the points that beat the best
         self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
         self.credit = tuning.CREDIT  # for convex steps on assignments where Newton's method fails
+        self.region: Region | None = None  # for the outer model, if not all the ranges
+        self.firmness, self.seed = 1.0, 0  # a factor on every penalty, and HiGHS's seed
+        self._was_all_on = False
         self.nodes, self.is_unbounded = 0, False
         self.is_exhausted = False  # the outer model has no untried assignment that could beat the best
 
     @cached_property
     def master(self) -> Master:
-        return Master(self.run.prepared, self.relaxed.x, self.run.clock)
+        return Master(self.run.prepared, self.relaxed.x, self.run.clock, self.region)
 
     @cached_property
     def flips(self) -> Flips | None:
@@ -119,8 +127,9 @@ class Explorer:
         """A MILP, and the continuous problems of its best few solutions. Says whether anything new came of it."""
         run, master = self.run, self.master
         run.check_limits()
+        step = replace(step, penalty=self.firmness * step.penalty)
         cutoff = self.cutoff if step.towards is None else math.inf
-        effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff)
+        effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff, self.seed)
         is_optional = step.towards is None and not master.outer.is_exact  # rounding finds solutions sooner
         with run.clock.paused_at(tuning.LAST_MILP_SHARE), run.clock.paused_after(1.5 * share if is_optional else 1.0):
             answer = master.solve(step, effort, self.objective_size)
@@ -190,6 +199,18 @@ class Explorer:
         for assignment in (np.round(target), np.ceil(target - WHOLE)):
             self.fix(assignment, self.relaxed.x)
 
+    def try_all_on(self) -> None:
+        """With few integers and no feasible relaxation, the hard part is the continuous one. It gets its whole method."""
+        run, master = self.run, self.master
+        if len(master.discrete) > 2 * tuning.FEW_INTEGERS or run.is_feasible(self.relaxed) or self._was_all_on:
+            return
+        self._was_all_on, whole = True, self.master.assignment_of_most()
+        if whole is not None:
+            with run.clock.paused_after(tuning.ALL_ON_SHARE):
+                outcome = self.continuous.whole_method(whole, None)
+            if outcome.x is not None:
+                self.offer(self.continuous.point_at(outcome.x), whole)
+
     def revisit(self) -> None:
         """The best assignment again, from where its envelopes are lowest: its own problem has local minima too."""
         run, master, assignment = self.run, self.master, self.assignment
@@ -207,11 +228,22 @@ class Explorer:
         if (found := self.flips.search(start, self.run.rng, self.run.clock)) is not None:
             self.fix(found[whole], found)
 
-    def try_each_neighbour(self) -> None:
-        """Every change of one integer by one unit."""
-        best, centre, master = self.run.best, self.assignment, self.master
-        assert best is not None and centre is not None
-        for k in range(len(self.run.prepared.original.integers)):
-            for value in (centre[k] - 1, centre[k] + 1):
-                if master.lower[k] <= value <= master.upper[k]:
-                    self.fix(np.where(np.arange(len(centre)) == k, value, centre), best.x)
+    def try_neighbours(self, most: int) -> None:
+        """Assignments that are a flip or a swap from the best, each by Newton's method and not by a model."""
+        for assignment in islice(self._neighbours(), most):
+            assert self.run.best is not None
+            self.fix(assignment, self.run.best.x)
+
+    def _neighbours(self) -> Iterator[Floats]:
+        centre, waiting = None, iter(list[Floats]())
+        while True:
+            if centre is not self.assignment and self.assignment is not None:
+                centre, waiting = self.assignment, self._nearby.of(self.assignment, self.run.rng)
+            if (assignment := next(waiting, None)) is None:
+                return
+            if (assignment + 0.0).tobytes() not in self.tried:
+                yield assignment
+
+    @cached_property
+    def _nearby(self) -> Neighbours:
+        return Neighbours(self.run.prepared)

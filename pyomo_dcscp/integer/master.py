@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, Milp, MilpAnswer, Rows, solve_milp
 from pyomo_dcscp.integer.builder import HUGE, Builder
+from pyomo_dcscp.integer.domains import Region
 from pyomo_dcscp.integer.outer_model import OuterModel
 from pyomo_dcscp.integer.tangents import Tangents, stacked
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask
@@ -34,9 +35,9 @@ class Step:
 
 
 class Master:
-    def __init__(self, prepared: Prepared, reference: ByVariable, clock: Clock) -> None:
+    def __init__(self, prepared: Prepared, reference: ByVariable, clock: Clock, region: Region | None) -> None:
         self._prepared, self._clock = prepared, clock
-        self.outer = outer = OuterModel(prepared)
+        self.outer = outer = OuterModel(prepared, region)
         windows = [window for own in outer.windows for window in own]
         self.discrete: Indices = np.append(prepared.original.integers, windows).astype(np.intp)
         self.lower, self.upper = outer.lower[self.discrete], outer.upper[self.discrete]
@@ -83,6 +84,12 @@ class Master:
                 answer = solve_milp(milp._replace(cost=0 * milp.cost), effort._replace(cutoff=math.inf), 1, self._clock)
             answer = answer._replace(bound=-math.inf, is_unbounded=True)
         return answer._replace(solutions=[v[: len(self._sizes)] for v in answer.solutions])
+
+    def assignment_of_most(self) -> Floats | None:
+        """The one nearest to every integer's upper bound, at which most units are on."""
+        target = np.where(np.isfinite(self.upper), self.upper, np.maximum(self.lower, 1.0))
+        solutions = self.solve(Step(towards=target), Effort(1, 0.05), 1.0).solutions
+        return np.round(solutions[0][self.discrete]) if solutions else None
 
     def _milp(self, step: Step, objective_size: float) -> Milp:
         outer, extra = self.outer, _Extra(len(self._sizes))

@@ -70,6 +70,10 @@ def _search(explorer: Explorer, number: int, incumbent: ByVariable | None) -> No
         explorer.relaxed = explorer.continuous.point_at(x) if number else explorer.relaxed
         if not explorer.is_linear:
             explorer.fix(assignment, x)
+    if number:
+        explorer.seed, explorer.firmness = number, 10 ** run.rng.uniform(-1, 2)
+    if number % 4 == 1 and run.best is not None:
+        explorer.region = run.best.x, run.rng.choice(tuning.REGIONS)
     if not explorer.is_linear and incumbent is None:
         run.check_limits()
         explorer.relax()
@@ -90,7 +94,7 @@ def _search(explorer: Explorer, number: int, incumbent: ByVariable | None) -> No
         explorer.round_plainly()
 
     # 3. MILP steps.
-    if not number and explorer.master.outer.is_exact:
+    if incumbent is None and explorer.master.outer.is_exact:
         run.remark("route: MILP steps to a proof, since cuts and envelopes model every term exactly")
         _prove(explorer)
     else:
@@ -109,7 +113,13 @@ def _prove(explorer: Explorer) -> None:
     """Outer approximation: each MILP gives a bound, and the cuts at its solutions raise the next."""
     run, master = explorer.run, explorer.master
     is_due = run.prepared.is_convex  # else a proof is welcome, and not worth waiting for
-    most = ENDLESS if is_due and run.clock.deadline < math.inf else tuning.PROOF_NODES if is_due else tuning.EXACT_NODES
+    most = (
+        ENDLESS
+        if is_due and run.clock.deadline < math.inf
+        else tuning.PROOF_NODES
+        if is_due
+        else tuning.EXACT_NODES * (1 + 2 * explorer.seed)
+    )
     has_cuts = bool(master.outer.terms)
     nodes, floor = tuning.STEP_NODES if has_cuts else most, math.inf  # `floor` is under what has been ruled out
     for _ in count() if most == ENDLESS else range(tuning.PROOF_STEPS):
@@ -124,6 +134,8 @@ def _prove(explorer: Explorer) -> None:
             return
         if not answer.is_finished:
             run.check_clock()
+            if run.best is None:
+                explorer.round(explorer.relaxed)
             if explorer.nodes >= most or not is_due or not answer.nodes + (answer.bound > -math.inf):
                 break
             nodes = min(tuning.NODE_GROWTH * nodes, most - explorer.nodes)
@@ -172,6 +184,7 @@ def _improve(explorer: Explorer, is_near: bool) -> None:
 
     openings = [
         lambda: explorer.round(explorer.relaxed),
+        explorer.try_all_on,
         lambda: whole_step(explorer.relaxed, 1.0),
         explorer.dive,
         lambda: whole_step(explorer.latest, 0.0),
@@ -187,11 +200,11 @@ def _improve(explorer: Explorer, is_near: bool) -> None:
 
     near = [partial(explorer.search_neighbourhood, penalty) for penalty in (1.0, 0.03, 10.0)]
     far = [partial(whole_step, None, penalty) for penalty in (0.3, 0.0, 0.02)]
-    moves: list[Callable[[], None]] = [*near] * 2 if is_near else [move for pair in zip(far, near) for move in pair]
+    moves: list[Callable[[], None]] = [*near, far[1]] if is_near else [move for pair in zip(far, near) for move in pair]
     if not is_near:
         moves.insert(0, partial(whole_step, explorer.relaxed, 1.0))
-    if len(master.discrete) <= tuning.FEW_INTEGERS:
-        moves.append(explorer.try_each_neighbour)
+    if not master.outer.is_exact and (is_near or len(master.discrete) <= tuning.FEW_INTEGERS):
+        moves.append(partial(explorer.try_neighbours, tuning.NEIGHBOURS))
     idle = 0
     for move in cycle(moves):
         if run.best is None or idle >= len(moves) or explorer.is_exhausted or run.prepared.is_system:
@@ -233,7 +246,7 @@ def _verdict(explorer: Explorer) -> Outcome:
 
 
 def _may_prove(explorer: Explorer) -> bool:
-    return "master" in vars(explorer) and explorer.master.outer.is_exact
+    return "master" in vars(explorer) and explorer.master.outer.is_exact and explorer.region is None
 
 
 def _falls_for_ever(run: Run) -> bool:

@@ -21,7 +21,7 @@ from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges, multiplied
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.integer.builder import HUGE, Builder, Linear
-from pyomo_dcscp.integer.domains import column_domains
+from pyomo_dcscp.integer.domains import Region, column_domains
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW, BOTH
@@ -46,10 +46,10 @@ class Term(NamedTuple):
 
 
 class OuterModel:
-    def __init__(self, prepared: Prepared) -> None:
+    def __init__(self, prepared: Prepared, region: Region | None) -> None:
         self._problem = problem = prepared.problem
         self._graph, self._model = problem.graph.with_nodes(list(problem.graph.nodes)), Builder()
-        lower, upper, is_integer = column_domains(prepared)
+        lower, upper, is_integer = column_domains(prepared, region)
         self._ranges = Ranges(problem.tape.layout, lower, upper)
         self._curvatures = Curvatures(problem.graph, self._ranges, lower, upper)
         for ends in zip(lower.tolist(), upper.tolist(), is_integer.tolist()):

@@ -114,13 +114,15 @@ DIVING = Polishing(1e-3, steps=60, patience=15)
 STEP_NODES, NEIGHBOURHOOD_NODES = 400, 200  # of HiGHS's tree, in one step
 STEP_GAP, ROUNDING_GAP = 1e-3, 0.05  # a step on tangents is a guess, so it is not solved closely
 MILP_SHARE, NEIGHBOURHOOD_SHARE, EXACT_SHARE = 0.15, 0.06, 0.4  # after which a step ends, if there is a point
+ALL_ON_SHARE = 0.35
 LAST_MILP_SHARE = 0.93  # the rest is for the continuous variables of what it has found
 SOLUTIONS_CUT, SOLUTIONS_FIXED = 8, 2  # of one MILP's, how many give cuts, and how many are solved further
 FIRST_NEIGHBOURHOOD = 0.4  # the share of the integers that is freed
 ROUNDING_PENALTY = 1.0  # on a tangent that is missed by its term's size, beside 1 for an integer that is changed
 REVISITS = 0.0, 0.03  # penalties on the tangents, for other starts with the best assignment
 OPENINGS = 21  # tries for a first feasible point
-FEW_INTEGERS = 12  # up to this many, each is also changed by itself
+FEW_INTEGERS, NEIGHBOURS = 12, 30  # up to this many integers, or in a further run, so many flips and swaps are solved
+REGIONS = 0.1, 0.3, 1.0  # shares of the best point's values, within which some further runs keep the curved variables
 FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of integers only, MILP steps seldom add to flips
 PROOF_NODES, EXACT_NODES = 200_000, 2000  # in all, towards a proof on a convex model, and on another that is exact
 PROOF_STEPS, NODE_GROWTH, WALK_IN_PROOF = 200, 5, 4  # MILPs; each unfinished one is followed by neighbourhoods

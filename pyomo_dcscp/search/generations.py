@@ -71,7 +71,9 @@ class Tally:
 
     def outcome(self) -> Outcome:
         optima = [(self._sense * value + 0.0, count) for value, count in sorted(self.optima)]
-        best = replace(self.best, bound=self._first.bound, prover=self._first.prover)  # only that run seeks a bound
+        best = self.best
+        if not best.is_global and self._first.bound is not None:  # that run has worked longest on it
+            best = replace(best, bound=self._first.bound, prover=self._first.prover)
         return replace(best, runs=self.runs, feasible_runs=self.feasible, lost_runs=self.lost, optima=optima)
 
 
