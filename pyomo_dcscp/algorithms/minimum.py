@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pyomo_dcscp.escapes.line_scans import by_line_scans
 from pyomo_dcscp.escapes.other_tangents import by_other_tangents
 from pyomo_dcscp.linalg.arrays import NO_VALUES
@@ -9,7 +11,7 @@ from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.stages import budget
 from pyomo_dcscp.stages.attempt import attempt, from_best
-from pyomo_dcscp.stages.newton_steps import cross_kinks, local_solve
+from pyomo_dcscp.stages.newton_steps import cross_kinks, local_solve, quick_solve
 from pyomo_dcscp.stages.quasi_newton import descend_within_bounds
 from pyomo_dcscp.stages.refinement import refined
 from pyomo_dcscp.stages.run import Ended, Run
@@ -76,10 +78,14 @@ def escaped(run: Run, found: Stationary, effort: float = 1.0) -> Stationary:
         if lower is None:
             break
         run.record(found.point, lower, 0.0, name)
-        better = (run.confirm(lower, NO_VALUES) if name == "highs" else None) or _descend_from(run, lower)
+        better = (
+            run.confirm(lower, NO_VALUES)
+            if name == "highs"
+            else quick_solve(run, lower, np.eye(1, len(found.multipliers))[0])
+        ) or _descend_from(run, lower)
         if better is None or better.point.objective >= found.point.objective:
             break
-        found = better
+        found, effort = better, effort / 2
     return found
 
 

@@ -1,14 +1,19 @@
 """One run, from its start to its outcome."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_dcscp.algorithms.auto import run_auto
 from pyomo_dcscp.algorithms.conclusion import conclude
-from pyomo_dcscp.algorithms.minimum import local_minimum
+from pyomo_dcscp.algorithms.minimum import escaped, local_minimum
 from pyomo_dcscp.algorithms.paper import run_paper
 from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.engines.choice import Made
-from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.escapes.line_scans import suits_scans
+from pyomo_dcscp.escapes.other_tangents import affordable_tries
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
+from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -16,7 +21,8 @@ from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.stages.attempt import attempt, from_best
 from pyomo_dcscp.stages.run import Ended, Run, Watcher
 from pyomo_dcscp.starts.first import defined_point, given_start
-from pyomo_dcscp.starts.variations import variation, varied_start
+from pyomo_dcscp.starts.guide import Dropped, Guide
+from pyomo_dcscp.starts.variations import chosen_move, varied_start, varied_strategy
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
@@ -26,22 +32,27 @@ def one_run(
     settings: Settings,
     clock: Clock,
     number: int = 0,
-    incumbent: ByVariable | None = None,
+    guide: Guide | None = None,
     watch: Watcher | None = None,
     made: Made | None = None,
 ) -> Outcome:
-    """Run 0 is the default one. What another does depends only on the seed, its number and the incumbent."""
+    """Run 0 is the default one. What another does depends only on the seed, its number and the guide."""
     run = Run(prepared, settings, clock, number, watch, made)
+    guide = guide or Guide()
     ending: Stationary | Ended
+    move = chosen_move(prepared, run.rng, number, guide) if number else ""
     with np.errstate(all="ignore"):
         try:
             with clock.guarding():
-                ending = _further_run(run, number, incumbent) if number else _first_run(run)
+                ending = _further_run(run, number, move, guide) if number else _first_run(run)
         except Ended as ended:
             ending = ended
+        except Dropped as dropped:
+            value = None if dropped.value is None else prepared.original.sense * dropped.value
+            return Outcome(Status.STALLED, objective=value, records=run.records, move=move, is_dropped=True)
         except OutOfTime:
             ending = Ended(Status.at_limit(clock))
-        return conclude(run, ending)
+        return replace(conclude(run, ending), move=move)
 
 
 def _first_run(run: Run) -> Stationary:
@@ -55,19 +66,29 @@ def _first_run(run: Run) -> Stationary:
     return run_auto(run, start) if run.settings.is_auto else _paper_from(run, start.x[: prepared.n_original])
 
 
-def _further_run(run: Run, number: int, incumbent: ByVariable | None) -> Stationary:
+def _further_run(run: Run, number: int, move: str, guide: Guide) -> Stationary:
+    has_escapes = run.settings.is_auto and not run.settings.steers_convex_steps
+    if move == "escape" and not (has_escapes and (affordable_tries(run.prepared) or suits_scans(run.prepared))):
+        move = "uniform"
+    x = varied_start(run.prepared, run.rng, number, move, guide.incumbent)
     if not run.settings.is_auto:
-        return _paper_from(run, varied_start(run.prepared, run.rng, number, incumbent))
-    found = attempt(run, *variation(run.prepared, run.rng, number, incumbent))
+        return _paper_from(run, x)
+    run.guide = guide
+    if move == "escape":
+        known = run.confirm(Point(run.prepared, x), NO_VALUES)
+        found = known and escaped(run, known, tuning.SEARCH_EFFORT)
+        if known and found is known:
+            raise Dropped(guide.lowest)
+    else:
+        found = attempt(run, x, varied_strategy(run.rng, number, move))
+    run.guide = None
     if found is None and run.best is not None:  # its point is worth a second polish only if it would be the answer
-        found = from_best(run) if _would_be_best(run.best, incumbent) else None
-    if found:
-        return local_minimum(run, found) if _would_be_best(found.point, incumbent) else found
-    raise run.gave_up()
-
-
-def _would_be_best(point: Point, incumbent: ByVariable | None) -> bool:
-    return incumbent is None or point.objective < Point(point.prepared, incumbent).objective
+        found = from_best(run) if run.best.objective < guide.lowest else None
+    if found is None:
+        raise run.gave_up()
+    gain = guide.lowest - found.point.objective
+    found = escaped(run, found) if gain > tuning.SAME_VALUE * found.point.objective_size else found
+    return local_minimum(run, found) if gain > 0 else found
 
 
 def _paper_from(run: Run, x: ByVariable) -> Stationary:

@@ -14,7 +14,7 @@ from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.linalg.arrays import BySide, ByVariable, add_up
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
-from pyomo_dcscp.verdicts.outcome import Outcome, Status
+from pyomo_dcscp.verdicts.outcome import ANSWER, Outcome, Status
 
 EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again
 DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to a row's terms
@@ -40,6 +40,10 @@ def checked_by_pyomo(reading: Reading, outcome: Outcome, settings: Settings, is_
         x = np.clip(outcome.x + move * sizes * rng.uniform(-2, 2, problem.n), problem.lower, problem.upper)
         if not _broken(reading, x, list(broken), tolerance) and not _broken(reading, x, rows, tolerance):
             return replace(outcome, x=x)
+    if outcome.earlier is not None:
+        answer = {name: getattr(outcome.earlier, name) for name in ANSWER}
+        optima = [optimum for optimum in outcome.optima if optimum[0] != outcome.objective]
+        return checked_by_pyomo(reading, replace(outcome, optima=optima, **answer), settings)
     row, depth = next(iter(broken.items()))
     if np.isnan(depth):
         detail = (

@@ -41,13 +41,16 @@ class TangentLp:
         values = here.values / self._sizes
         return float(np.maximum(np.maximum(values - self._row_upper, self._row_lower - values), 0.0).sum())
 
-    def lowest(self, here: Evaluation, lower: ByVariable, upper: ByVariable, penalty: float) -> ByVariable | None:
-        """Where all rows are linear, the box must be the same each time."""
+    def lowest(
+        self, here: Evaluation, lower: ByVariable, upper: ByVariable, penalty: float, cost: ByVariable | None = None
+    ) -> ByVariable | None:
+        """`cost` replaces the objective's slopes. Where all rows are linear, the box must be the same each time."""
         gradients, units, slacks = self._gradients, self._units, np.ones(len(self._signs))
         slopes = (here.jacobian * self._weights).clip(-STEEPEST, STEEPEST)
         if not np.isfinite(slopes.sum() + here.values.sum()):
             return None
-        cost = add_up(gradients.columns[self._in_cost], slopes[self._in_cost], len(units))
+        if cost is None:
+            cost = add_up(gradients.columns[self._in_cost], slopes[self._in_cost], len(units))
         if self._is_loaded and self.has_linear_rows:
             answer = self._lp.with_cost(cost)
         else:

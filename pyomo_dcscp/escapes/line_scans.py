@@ -8,23 +8,31 @@ from scipy.linalg import null_space
 
 from pyomo_dcscp.escapes.reach import is_lower, search_box
 from pyomo_dcscp.expressions.batches import values_at
-from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.linalg.arrays import Floats, Indices
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.stages.run import Run
 
 MET = 1e-9  # relative to a row's size
 
 
+def suits_scans(prepared: Prepared) -> bool:
+    """A quadratic has no second minimum inside a line, and on a polytope other tangents find those at its ends."""
+    problem = prepared.problem
+    if problem.auxiliaries or problem.graph.externals or problem.n > tuning.SCAN_WIDTH:
+        return False
+    equalities = np.flatnonzero(problem.row_lower == problem.row_upper)
+    is_flat = all(problem.forms[row].is_affine for row in equalities)
+    return is_flat and not (problem.is_quadratic and len(problem.forms) > 1)
+
+
 def by_line_scans(run: Run, point: Point, effort: float) -> Point | None:
     prepared, problem = run.prepared, run.prepared.problem
-    equalities = np.flatnonzero(problem.row_lower == problem.row_upper)
     count = round(effort * min(tuning.MOST_SAMPLES, tuning.SCAN_ALLOWANCE / prepared.entries))
-    if problem.auxiliaries or problem.graph.externals or problem.n > tuning.SCAN_WIDTH:
+    if not (count and suits_scans(prepared)):
         return None
-    if problem.is_quadratic and len(problem.forms) > 1 or not all(problem.forms[row].is_affine for row in equalities):
-        return None
-    basis = _directions(point, equalities)
+    basis = _directions(point, np.flatnonzero(problem.row_lower == problem.row_upper))
     if not basis.shape[1]:
         return None
     best = point
@@ -40,7 +48,7 @@ def by_line_scans(run: Run, point: Point, effort: float) -> Point | None:
     return None if best is point else best
 
 
-def _directions(point: Point, equalities: np.ndarray) -> Floats:
+def _directions(point: Point, equalities: Indices) -> Floats:
     """Columns that span the moves along the equalities."""
     problem, gradients = point.prepared.problem, point.prepared.problem.tape.gradients
     basis = np.diag(point.step_units)[:, problem.lower < problem.upper]

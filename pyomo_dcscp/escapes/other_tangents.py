@@ -13,6 +13,7 @@ from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.stages.run import Run
 
 MET = 1e-7  # the scaled violation at which an LP's point is worth a check
@@ -20,23 +21,30 @@ SAME = 9  # digits, to which a merit that was seen before marks a known path
 
 
 def by_other_tangents(run: Run, point: Point, effort: float) -> Point | None:
-    prepared, problem = run.prepared, run.prepared.problem
+    prepared = run.prepared
+    if not (tries := round(effort * affordable_tries(prepared))):
+        return None
+    is_exact = _has_linear_rows(prepared) or prepared.subproblem_is_lp
+    return _Paths(run, point, [] if is_exact else covers(prepared)).best_of(tries)
+
+
+def affordable_tries(prepared: Prepared) -> int:
+    """0 where no LP of tangents would end at a feasible point."""
+    problem = prepared.problem
     if problem.auxiliaries or not tuning.CONVEX_STEPS or prepared.entries > tuning.ALWAYS_SPLIT:
-        return None
-    holds: list[VariableMask] = []
-    if all(form.is_affine for form in problem.forms[1:]):
-        tries = min(tuning.TRIES_ON_A_POLYTOPE, 2 + 2 * int(curved_variables(prepared).sum()))
-        tries *= len(problem.forms) > 1 or prepared.subproblem_is_lp
-    elif (
-        prepared.subproblem_is_lp
-        or problem.is_quadratic
-        and not problem.pairs
-        and not (holds := covers(prepared))[0][holds[1]].any()
-    ):
-        tries = min(tuning.TRIES_ON_CURVED_ROWS, tuning.TRIES_ALLOWANCE // prepared.entries)
-    else:
-        return None
-    return _Paths(run, point, holds).best_of(round(effort * tries)) if tries else None
+        return 0
+    if _has_linear_rows(prepared):
+        has_vertices = len(problem.forms) > 1 or prepared.subproblem_is_lp
+        return has_vertices * min(tuning.TRIES_ON_A_POLYTOPE, 2 + 2 * int(curved_variables(prepared).sum()))
+    tries = min(tuning.TRIES_ON_CURVED_ROWS, tuning.TRIES_ALLOWANCE // prepared.entries)
+    if prepared.subproblem_is_lp:
+        return tries
+    is_bilinear = problem.is_quadratic and not problem.pairs and not np.logical_and(*covers(prepared)).any()
+    return tries * is_bilinear
+
+
+def _has_linear_rows(prepared: Prepared) -> bool:
+    return all(form.is_affine for form in prepared.problem.forms[1:])
 
 
 class _Paths:
@@ -46,12 +54,17 @@ class _Paths:
         self._curved = np.flatnonzero(curved_variables(run.prepared))
         self._lower, self._upper = search_box(point)
         self._seen = {round(point.objective / self._size, SAME)}
+        self._ends = set(self._seen)
 
     def best_of(self, tries: int) -> Point | None:
-        first = self._best
+        """It gives up early when path after path has only joined a known one."""
+        first, idle = self._best, 0
         for number in range(tries):
-            if not self._run.clock.is_up:
-                self._follow(self._tape.at(self._elsewhere(number)), number)
+            if self._run.clock.is_up or idle >= tuning.IDLE_TRIES:
+                break
+            known = len(self._ends)
+            (self._alternate if self._holds else self._follow)(number)
+            idle = 0 if len(self._ends) > known else idle + 1
         return None if self._best is first else self._best
 
     def _elsewhere(self, number: int) -> ByVariable:
@@ -69,23 +82,45 @@ class _Paths:
         x[moved] += (rng.uniform(0.3, 1, len(x)) * (far - x))[moved]
         return x
 
-    def _follow(self, here: Evaluation, number: int) -> None:
+    def _follow(self, number: int) -> None:
         """Downhill by LPs, until the path stalls or joins one that is known."""
-        penalty, last = tuning.TRY_PENALTY, np.inf
+        here, last = self._tape.at(self._elsewhere(number)), np.inf
         for step in range(tuning.STEPS_OF_A_TRY):
-            lower, upper = self._lower, self._upper
-            if step and self._holds:
-                held = self._holds[(step + 1) % 2]
-                lower, upper = np.where(held, here.x, lower), np.where(held, here.x, upper)
-            if (x := self._lp.lowest(here, lower, upper, penalty if step or number % 2 else penalty / 100)) is None:
+            penalty = tuning.TRY_PENALTY if step or number % 2 else tuning.TRY_PENALTY / 100
+            if (x := self._lp.lowest(here, self._lower, self._upper, penalty)) is None:
                 return
-            here = self._tape.at(x)
-            violation = self._lp.violation(here)
-            merit = round(float(here.values[0] / self._size + penalty * violation), SAME)
-            if violation <= MET and here.values[0] < self._best.objective:
-                point = Point(self._run.prepared, x)
-                self._best = point if is_lower(self._run, point, self._best) else self._best
-            if not merit < last or (merit in self._seen and not (self._holds and step < 2)):
+            merit = self._visit(here := self._tape.at(x))
+            if merit in self._seen or not merit < last:
+                break
+            self._seen.add(last := merit)
+        if merit == last:  # it ended at a vertex of its own
+            self._ends.add(merit)
+
+    def _alternate(self, number: int) -> None:
+        """From a random vertex in the narrower factors, such as a pool with one feed, or from any tangents."""
+        rng, lower, upper = self._run.rng, self._lower, self._upper
+        here, last = self._tape.at(rng.uniform(lower, upper)), np.inf
+        if number % 3 == 2:
+            x = self._lp.lowest(here, lower, upper, 1.0)
+        else:
+            x = self._lp.lowest(here, lower, upper, 0.0, self._holds[0] * rng.normal(size=len(lower)))
+        for step in range(tuning.STEPS_OF_A_TRY):
+            if x is None:
                 return
-            last = merit if step or not self._holds else np.inf
-            self._seen.add(merit)
+            here, held = self._tape.at(x), self._holds[step % 2]
+            if step and (merit := self._visit(here)) >= last:
+                break
+            if step == 1 and merit in self._seen:
+                return
+            if step:
+                self._seen.add(last := merit)
+            x = self._lp.lowest(here, np.where(held, x, lower), np.where(held, x, upper), 100 * tuning.TRY_PENALTY)
+        self._ends.add(last)
+
+    def _visit(self, here: Evaluation) -> float:
+        """Keep the point if it is the best, and give its merit."""
+        violation = self._lp.violation(here)
+        if violation <= MET and here.values[0] < self._best.objective:
+            point = Point(self._run.prepared, here.x)
+            self._best = point if is_lower(self._run, point, self._best) else self._best
+        return round(float(here.values[0] / self._size + tuning.TRY_PENALTY * violation), SAME)

@@ -200,7 +200,7 @@ class Explorer:
             self.fix(assignment, self.relaxed.x)
 
     def try_all_on(self) -> None:
-        """With few integers and no feasible relaxation, the hard part is the continuous one. It gets its whole method."""
+        """With few integers and no feasible relaxation, the continuous part is the hard one, an."""
         run, master = self.run, self.master
         if len(master.discrete) > 2 * tuning.FEW_INTEGERS or run.is_feasible(self.relaxed) or self._was_all_on:
             return

@@ -22,6 +22,7 @@ from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.stages.run import Ended, Run, Watcher
 from pyomo_dcscp.starts.first import central_start, given_start
+from pyomo_dcscp.starts.guide import Guide
 from pyomo_dcscp.starts.variations import varied_start
 from pyomo_dcscp.verdicts.certificates import GAP
 from pyomo_dcscp.verdicts.outcome import Outcome, Prover, Status
@@ -32,13 +33,17 @@ def integer_run(
     settings: Settings,
     clock: Clock,
     number: int = 0,
-    incumbent: ByVariable | None = None,
+    guide: Guide | None = None,
     watch: Watcher | None = None,
 ) -> Outcome:
     """As `one_run`. Of the further runs, every other one searches around the incumbent, and the rest start afresh."""
-    run = Run(prepared, settings, clock, number, watch)
+    run, incumbent = Run(prepared, settings, clock, number, watch), guide.incumbent if guide else None
     with np.errstate(all="ignore"):
-        start = varied_start(prepared, run.rng, number, incumbent) if number else central_start(prepared, run.rng, 0.05)
+        start = (
+            varied_start(prepared, run.rng, number, "uniform", None)
+            if number
+            else central_start(prepared, run.rng, 0.05)
+        )
         explorer = Explorer(run, start)
         try:
             with clock.guarding():

@@ -45,6 +45,7 @@ class Log:
     def run(self, number: int, outcome: Outcome | None, best: Outcome) -> None:
         values = ("-" if o is None or o.objective is None else f"{o.objective:.8g}" for o in (outcome, best))
         status = "worker lost" if outcome is None else outcome.status.name.lower().replace("_", " ")
+        status = "dropped" if outcome and outcome.is_dropped else status
         iterations, seconds = len(outcome.records) if outcome else "-", time.perf_counter() - self._started
         self._write_in_table(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", status))
 

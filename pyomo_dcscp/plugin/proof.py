@@ -14,7 +14,7 @@ from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.peers.process import Job, execute, pack_model
 from pyomo_dcscp.peers.solvers import SCIP
 from pyomo_dcscp.peers.statement import require_algebraic
-from pyomo_dcscp.verdicts.outcome import Outcome, Prover, Status
+from pyomo_dcscp.verdicts.outcome import ANSWER, Outcome, Prover, Status
 
 CLOSED = 1e-4  # the relative gap within which a point is global; SCIP's own points gain about this from its tolerance
 SCIP_GAP = 1e-5
@@ -58,8 +58,8 @@ def proved(
         if theirs.status is Status.UNBOUNDED:
             return theirs
         if theirs.objective is not None and _beats(theirs.objective, ours, sense, least_size, 0.0):
-            best = _noting(replace(ours, **_point_of(theirs), detail=theirs.detail), "SCIP found this point.")
-            best.records, best.worst_rows = ours.records + theirs.records, []
+            best = _noting(replace(ours, **{name: getattr(theirs, name) for name in ANSWER}), "SCIP found this point.")
+            best.records, best.start, best.worst_rows = ours.records + theirs.records, ours.start, []
     return _with_claim(best, answer, sense, least_size)
 
 
@@ -83,10 +83,6 @@ def _with_claim(best: Outcome, answer: dict[str, Any], sense: float, least_size:
 
 def _beats(value: float, ours: Outcome, sense: float, least_size: float, margin: float) -> bool:
     return ours.objective is None or sense * (ours.objective - value) > margin * max(abs(value), least_size)
-
-
-def _point_of(outcome: Outcome) -> dict[str, Any]:
-    return {name: getattr(outcome, name) for name in ("status", "x", "objective", "duals", "reduced_costs")}
 
 
 def _noting(outcome: Outcome, text: str) -> Outcome:

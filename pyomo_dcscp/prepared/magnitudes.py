@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from pyomo_dcscp.expressions.layout import Group, Layout
-from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up, largest
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up, largest, spans, starts_of
 from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
@@ -122,14 +122,18 @@ class _Fit:
         """Reweighted, so that a stray number does not move the rest."""
         self.add([(np.arange(self._unknowns), 1.0)], 0.0, OF_ONE)
         rows, columns, values = map(np.concatenate, zip(*self._entries))
-        right, weights, z = np.concatenate(self._right), np.ones(self._count), np.zeros(self._unknowns)
+        right, weights = np.concatenate(self._right), np.ones(self._count)
+        z: Floats = np.zeros(self._unknowns)
         lengths = largest(rows, values, self._count)
         for _ in range(REWEIGHTINGS):
-            matrix = sparse.csr_array((values * weights[rows], (rows, columns)), shape=(self._count, self._unknowns))
-            normal, projected = matrix.T @ matrix, matrix.T @ (weights * right)
+            entries = values * weights[rows]
             if self._unknowns <= DENSE:
-                z = np.linalg.solve(normal.toarray(), projected)
+                z = np.linalg.solve(
+                    self._normal(rows, columns, entries), add_up(columns, entries * (weights * right)[rows], len(z))
+                )
             else:
+                matrix = sparse.csr_array((entries, (rows, columns)), shape=(self._count, self._unknowns))
+                normal, projected = matrix.T @ matrix, matrix.T @ (weights * right)
                 jacobi = sparse.diags_array(1 / normal.diagonal())
                 z = cg(normal, projected, z, rtol=1e-3, maxiter=CG_STEPS, M=jacobi)[0]
             misses = np.abs(add_up(rows, values * z[columns], self._count) - right) / np.maximum(lengths, 1e-300)
@@ -137,3 +141,12 @@ class _Fit:
                 break
             weights[: -self._unknowns] = 1 / np.maximum(misses[: -self._unknowns] / STRAY, 1.0)
         return z
+
+    def _normal(self, rows: Indices, columns: Indices, entries: Floats) -> Floats:
+        """A'A as a dense matrix. On a small model, SciPy's sparse product would take most of the time."""
+        order, counts, size = np.argsort(rows, kind="stable"), np.bincount(rows), self._unknowns
+        partners, own = spans(starts_of(counts)[rows], counts[rows])
+        partners = order[partners]
+        return add_up(columns[own] * size + columns[partners], entries[own] * entries[partners], size**2).reshape(
+            size, size
+        )

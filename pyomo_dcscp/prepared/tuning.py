@@ -73,10 +73,12 @@ KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS, CROSSINGS = 3, 20  # pieces tried one at a time at one point, and moves to a better piece
 
 # Escapes from a local minimum. Each costs a few milliseconds, beside some tens for the solve.
-ESCAPE_ROUNDS = 3  # each that succeeds is followed by another
+ESCAPE_ROUNDS = 3  # each that succeeds is followed by another, with half the effort
+SEARCH_EFFORT = 3.0  # in a further run that does nothing else
 ESCAPE_REACH = 10.0  # in steps' units, where a range says little
 TRIES_ON_A_POLYTOPE, TRIES_ON_CURVED_ROWS = 24, 8  # of other tangents; on a polytope only the LP's objective changes
 TRIES_ALLOWANCE = 4000  # entries, over all tries on curved rows
+IDLE_TRIES = 6  # in a row that end where another has
 STEPS_OF_A_TRY, TRY_PENALTY = 6, 10.0
 MOVED_SHARES = 1.0, 0.0, 0.3, 0.1  # of the curved variables whose tangents move, in turn; at least one does
 MOST_SAMPLES, SCAN_ALLOWANCE = 1000, 100_000  # in one scan, and the entries that they may take
@@ -84,6 +86,7 @@ SCANS, SCAN_WIDTH = 3, 40  # in a row, and the most variables
 
 # A solve that follows another of the same model.
 ACTIVE_SET = Polishing(steps=15, by_active_set=True)  # most take 2 to 5; the rest is for changes of the active set
+QUICK = Polishing(steps=8, by_active_set=True)
 RESUMED = Polishing(1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True)  # if those fail
 KEPT_SHARE = 0.5  # a start is a shifted plan if this share of its values are those of the last answer,
 CLOSE_START = 0.1  # and is close to that answer if no value is further from it than this share of its size
@@ -134,4 +137,6 @@ GENERATION = 8  # the least number of runs in one; later ones are a quarter of a
 # Runs after the last gain before starts='auto' stops: if all agree, if they do not, and if many optima were seen once.
 PATIENCE = 40, 100, 300
 MOST_RUNS = 1000  # under starts='auto'
+SAME_POINT, KNOWN_OPTIMA = 1e-2, 20  # a run this near, relatively, to one of so many optima would end there
+HOPELESS, WORTH_DROPPING = 0.01, 300  # a run that settles this far above the best is dropped, beyond so many entries
 HOPELESS_STEPS = 150  # a further run's polish is dropped after these

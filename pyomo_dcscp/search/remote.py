@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.threads import one_thread
-from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.search.runs import any_run
+from pyomo_dcscp.starts.guide import Guide
 from pyomo_dcscp.verdicts.outcome import Outcome
 
 READY = b"dcscp is ready\n"  # what follows it on standard output is ours
@@ -23,7 +23,7 @@ _lock = threading.Lock()  # Ipopt's linear solver is not thread-safe
 class Job(NamedTuple):
     token: str  # names the solve
     number: int
-    incumbent: ByVariable | None
+    guide: Guide
     deadline: float
 
 
@@ -37,7 +37,7 @@ def remote_run(job: Job, payload: bytes | None) -> Outcome | None:
             _known[job.token] = pickle.loads(payload)
         clock = Clock()
         clock.deadline = job.deadline
-        return any_run(*_known[job.token], clock, job.number, job.incumbent)
+        return any_run(*_known[job.token], clock, job.number, job.guide)
 
 
 def serve() -> None:

@@ -3,10 +3,10 @@
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.integer.method import integer_run
-from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.stages.run import Watcher
+from pyomo_dcscp.starts.guide import Guide
 from pyomo_dcscp.verdicts.outcome import Outcome
 
 
@@ -15,8 +15,8 @@ def any_run(
     settings: Settings,
     clock: Clock,
     number: int = 0,
-    incumbent: ByVariable | None = None,
+    guide: Guide | None = None,
     watch: Watcher | None = None,
 ) -> Outcome:
     run = integer_run if prepared.original.is_mixed_integer else one_run
-    return run(prepared, settings, clock, number, incumbent, watch)
+    return run(prepared, settings, clock, number, guide, watch)

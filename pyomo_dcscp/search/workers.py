@@ -10,13 +10,13 @@ from functools import cached_property
 from typing import Any
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.search.processes import Processes, WorkerLost
 from pyomo_dcscp.search.remote import Job, remote_run
 from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.stages.run import Watcher
+from pyomo_dcscp.starts.guide import Guide
 from pyomo_dcscp.verdicts.outcome import Outcome
 
 POLL = 0.05  # seconds between looks at the clock
@@ -39,15 +39,15 @@ class WorkerPool(AbstractContextManager):
         if "_processes" in vars(self):
             self._processes.close()
 
-    def run(self, numbers: range, incumbent: ByVariable | None) -> Iterator[Outcome | None]:
+    def run(self, numbers: range, guide: Guide) -> Iterator[Outcome | None]:
         """The outcomes in order, with None for a run whose worker died. They end early if the time is up."""
         clock = self._clock
         if self._executor is None and self._settings.workers == 1:
             for number in numbers:
                 if not clock.is_up:
-                    yield any_run(self._prepared, self._settings, clock, number, incumbent, self._watch)
+                    yield any_run(self._prepared, self._settings, clock, number, guide, self._watch)
             return
-        jobs = [Job(self._token, number, incumbent, clock.deadline) for number in numbers]
+        jobs = [Job(self._token, number, guide, clock.deadline) for number in numbers]
         self._futures = [self._submit(job, self._is_first) for job in jobs]
         self._is_first = False
         for job, future in zip(jobs, list(self._futures)):

@@ -10,7 +10,7 @@ from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.strategy import Strategy
 from pyomo_dcscp.problem.sides import either_side, per_side
 from pyomo_dcscp.stages.convex_steps import descend
-from pyomo_dcscp.stages.newton_steps import cross_kinks, local_solve, rescue
+from pyomo_dcscp.stages.newton_steps import cross_kinks, local_solve, quick_solve, rescue
 from pyomo_dcscp.stages.run import Run
 from pyomo_dcscp.starts.first import defined_point, nudged
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -36,8 +36,12 @@ def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
 
     if not run.settings.polish:
         return run.confirm(point, multipliers)
+    if run.guide:
+        run.guide.watcher(prepared)(point.x, point.objective, False)
     if has_converged and prepared.subproblem_is_lp and (found := run.confirm(point, multipliers)):
         return cross_kinks(run, found, how)
+    if found := quick_solve(run, point, multipliers):
+        return found
     if (found := local_solve(run, point, how)) or not strategy.second_polish:
         return found
     if run.best is None:

@@ -2,6 +2,7 @@
 
 from pyomo_dcscp.prepared import screening, tuning
 from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.prepared.strategy import Strategy
 
 
@@ -55,6 +56,12 @@ def suits_linear_steps(prepared: Prepared) -> bool:
         return False
     is_bounded = prepared.upper - prepared.lower < float("inf")
     return bool(is_bounded[hessians.rows].all() and is_bounded[hessians.columns].all())
+
+
+def suits_quick_steps(prepared: Prepared, settings: Settings) -> bool:
+    """Our own Newton steps pay on a small smooth model, where Ipopt's fixed costs rule. Its options ask for Ipopt."""
+    is_smooth = not (prepared.problem.auxiliaries or prepared.problem.pairs)
+    return is_smooth and prepared.entries <= tuning.ALWAYS_SPLIT and not settings.newton_options
 
 
 def _leaves_out_most_rows(prepared: Prepared) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dcscp.linalg.arrays import ByRow
 from pyomo_dcscp.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
@@ -11,9 +12,11 @@ from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.strategy import Goal, Polishing
 from pyomo_dcscp.problem.sides import in_pairs
+from pyomo_dcscp.stages import budget
 from pyomo_dcscp.stages.divergence import follow
 from pyomo_dcscp.stages.refinement import refined
 from pyomo_dcscp.stages.run import Run
+from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 WORTH_CROSSING = 1e-7  # the relative gain on another piece that is more than Ipopt's error
@@ -34,6 +37,25 @@ def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
         if share <= tuning.BRANCH_SLACK and (found := _on_piece(run, point, Piece.at(point), how)):
             return cross_kinks(run, found, how)
     return None
+
+
+def quick_solve(run: Run, point: Point, multipliers: ByRow) -> Stationary | None:
+    """Our own full steps, for a point that convex steps have brought close. They cost a fraction of Ipopt's."""
+    if not (len(multipliers) and budget.suits_quick_steps(run.prepared, run.settings)):
+        return None
+    piece = Piece.at(point)
+    run.check_limits()
+    polished = polish(point, piece.limits, tuning.QUICK, run.settings, run.clock, Warm(multipliers))
+    if polished is None or not polished.converged:
+        return None
+    allowed = np.abs(multipliers) @ np.maximum(in_pairs(point.excess).max(axis=1), 0.0)  # for what the rows lack
+    if polished.point.objective > point.objective + 2 * allowed + tuning.BETTER * point.objective_size:
+        return None
+    found = run.confirm(polished.point, polished.multipliers, piece)
+    if found is None or not is_plainly_a_minimum(found):
+        return None
+    run.record(point, found.point, 0.0, "polish")
+    return found
 
 
 def exported_multipliers(prepared: Prepared) -> Warm | None:
@@ -96,6 +118,7 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Polished | None:
     run.check_limits()
+    how = replace(how, watch=run.guide.watcher(run.prepared)) if run.guide else how
     # While there is no feasible point, a slow polish must leave time to find one.
     with run.clock.paused_at(tuning.RESCUE_SHARE if run.best is None else 1.0):
         polished = polish(point, piece.limits, how, run.settings, run.clock, warm)

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_dcscp.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.strategy import Goal
+from pyomo_dcscp.stages import budget
 from pyomo_dcscp.stages.divergence import follow
 from pyomo_dcscp.stages.run import Run
 from pyomo_dcscp.verdicts.accuracy import finer_unit
@@ -42,13 +43,23 @@ def _is_too_dear(run: Run) -> bool:
     return run.prepared.entries > tuning.LARGE and not run.prepared.is_system and run.prepared.fills_in
 
 
+def _quick_steps(run: Run, rough: Stationary) -> Polished | None:
+    """Our own, if they give all the accuracy that is wanted."""
+    if run.prepared.is_system or not budget.suits_quick_steps(run.prepared, run.settings):
+        return None
+    polished = polish(rough.point, rough.piece.limits, tuning.QUICK, run.settings, run.clock, Warm(rough.multipliers))
+    if polished is None or not (polished.converged and rough.point.is_near(polished.point)):
+        return None
+    return polished if finer_unit(Stationary(polished.point, rough.piece, polished.multipliers)) is None else None
+
+
 def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     point, piece, is_system = rough.point, rough.piece, run.prepared.is_system
     gain = max(rough.variable_gains.max(), rough.row_gains.max())
     how = replace(tuning.REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
     how = replace(how, goal=Goal.NEAREST, is_square=True, patience=8) if is_system else how
     warm = None if is_system else Warm(rough.multipliers)
-    polished = polish(point, piece.limits, how, run.settings, run.clock, warm)
+    polished = _quick_steps(run, rough) or polish(point, piece.limits, how, run.settings, run.clock, warm)
     if polished is not None and polished.diverged:
         polished = follow(run, polished, piece)
     if polished is None or polished.diverged:

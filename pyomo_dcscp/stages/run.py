@@ -16,6 +16,7 @@ from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.starts.first import given_start
+from pyomo_dcscp.starts.guide import Guide
 from pyomo_dcscp.verdicts.outcome import Record, Status
 from pyomo_dcscp.verdicts.stationarity import Stationary, confirm
 
@@ -51,6 +52,7 @@ class Run:
         self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
         self.records: list[Record] = []
         self.start: ByVariable | None = None
+        self.guide: Guide | None = None  # for a further run that may be dropped
         self.ran_out = False  # a polish reached the user's max_iter
         self.first: Point | None = None
         self.first_feasible: Point | None = None

@@ -1,6 +1,7 @@
 """Other starts and settings: for when the first attempt fails, and for a search."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +10,27 @@ from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.strategy import Polishing, Strategy
 from pyomo_dcscp.starts.first import central_start, given_start, nudged, own_box
+from pyomo_dcscp.starts.guide import Guide
+from pyomo_dcscp.starts.swaps import like_objects, swapped_objects
 
 Generator = np.random.Generator
 
 # A search goes round these. Their lengths share no factor, so every combination comes up.
-STARTS = ("uniform", "small", "mixed", "uniform", "corner", "wide", "few", "mixed", "small", "near", "uniform")
+STARTS = (
+    "uniform",
+    "small",
+    "mixed",
+    "escape",
+    "corner",
+    "wide",
+    "swap",
+    "few",
+    "uniform",
+    "swap",
+    "small",
+    "near",
+    "uniform",
+)
 EFFORTS = (0.4, 1.0, 0.0, 0.4, 3.0, 1.0, 0.4)
 REACHES = (10.0, 100.0, 1.0, 30.0, 1000.0)
 
@@ -33,20 +50,33 @@ def retries(prepared: Prepared, rng: Generator) -> Iterator[tuple[ByVariable, St
         )
 
 
-def variation(
-    prepared: Prepared, rng: Generator, number: int, incumbent: ByVariable | None
-) -> tuple[ByVariable, Strategy]:
+def chosen_move(prepared: Prepared, rng: Generator, number: int, guide: Guide) -> str:
+    """The kinds take turns. After the first round, every other run goes to those that have paid on this model."""
+    has_objects = bool(like_objects(prepared))
+    kinds = [kind if kind != "swap" or has_objects else "mixed" for kind in STARTS]
+    kind = kinds[(number - 1) % len(kinds)]
+    if number > len(kinds) and number % 2 and guide.payoffs:
+        weights = np.array([guide.payoffs.get(own, 0.0) / kinds.count(own) for own in kinds])
+        kind = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
+    return "uniform" if guide.incumbent is None and kind in ("escape", "swap") else kind
+
+
+def varied_strategy(rng: Generator, number: int, move: str) -> Strategy:
     """Such a run has one polish with few steps: where that fails, a new start pays better than a second try."""
     branched, rescaled, regularised = (rng.random(3) < (0.2, 0.5, 0.7)).tolist()
     polishing = Polishing(10 ** rng.uniform(-3.5, 0.5), branched, rescaled, regularised, tuning.HOPELESS_STEPS)
-    effort = EFFORTS[(number - 1) % len(EFFORTS)]
-    strategy = Strategy(10 ** rng.uniform(-2.5, 2.5), effort=effort, polishing=polishing, second_polish=False)
-    return varied_start(prepared, rng, number, incumbent), strategy
+    effort, penalty = EFFORTS[(number - 1) % len(EFFORTS)], 10 ** rng.uniform(-2.5, 2.5)
+    if move == "swap":  # the rest of the arrangement is to stay
+        polishing, effort, penalty = replace(polishing, barrier=1e-3), min(effort, 0.4), max(penalty, 3.0)
+    return Strategy(penalty, effort=effort, polishing=polishing, second_polish=False)
 
 
-def varied_start(prepared: Prepared, rng: Generator, number: int, incumbent: ByVariable | None) -> ByVariable:
-    lower, upper, scale, boxed = own_box(prepared)
-    kind, n = STARTS[(number - 1) % len(STARTS)], prepared.n_original
+def varied_start(
+    prepared: Prepared, rng: Generator, number: int, kind: str, incumbent: ByVariable | None
+) -> ByVariable:
+    (lower, upper, scale, boxed), n = own_box(prepared), prepared.n_original
+    if incumbent is not None and kind in ("escape", "swap"):
+        return np.clip(swapped_objects(prepared, incumbent, rng) if kind == "swap" else incumbent, lower, upper)
     x = uniform_start(prepared, rng, REACHES[(number - 1) % len(REACHES)], tight=kind != "wide")
     if kind == "corner":
         x = np.where(boxed, x + 0.9 * (np.where(rng.random(n) < 0.5, lower, upper) - x), x)

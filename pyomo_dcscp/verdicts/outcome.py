@@ -40,6 +40,10 @@ class Record(NamedTuple):
     x: ByVariable
 
 
+# The fields of an Outcome that belong to one run's point.
+ANSWER = "status", "detail", "x", "objective", "duals", "reduced_costs", "multipliers", "records", "start", "earlier"
+
+
 @dataclass
 class Outcome:
     status: Status
@@ -60,6 +64,10 @@ class Outcome:
     undefined: tuple[int, int] | None = None  # a row, and a node of it that is undefined at the start
     records: list[Record] = field(default_factory=list)
     start: ByVariable | None = None  # where the first record's step began
+    move: str = ""  # the kind of a further run's start
+    is_dropped: bool = False  # then `objective` is that of the optimum that it was heading for, if that is known
+    earlier: "Outcome | None" = None  # a search's best before this one, in case this one fails the last check
+    dropped_runs: int = 0
     runs: int = 1
     feasible_runs: int = 0
     lost_runs: int = 0
