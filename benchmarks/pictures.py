@@ -24,7 +24,7 @@ GALLERY: dict[str, dict[str, Any]] = {
     "power_control": {},
     "sparse_recovery": {},
     "phase_retrieval": {},
-    "boolean_least_squares": {"starts": 8, "seed": 0},
+    "boolean_least_squares": {"starts": 16, "seed": 0},
     "bilevel": {"starts": 16, "seed": 0},
     "closed_loop_nmpc": {},
     "portfolio": {},

@@ -42,6 +42,6 @@ def draw(m: pyo.ConcreteModel) -> Any:
 model = build()
 
 if __name__ == "__main__":
-    pyo.SolverFactory("dcscp").solve(model, starts=8, seed=0)
+    pyo.SolverFactory("dcscp").solve(model, starts=16, seed=0)
     print(f"misfit = {pyo.value(model.misfit):.4f}")
     print("wrong bits =", sum(np.sign(pyo.value(model.x[:])) != model.sent))

@@ -35,7 +35,7 @@ def affordable_tries(prepared: Prepared) -> int:
         return 0
     if _has_linear_rows(prepared):
         has_vertices = len(problem.forms) > 1 or prepared.subproblem_is_lp
-        return has_vertices * min(tuning.TRIES_ON_A_POLYTOPE, 2 + 2 * int(curved_variables(prepared).sum()))
+        return has_vertices * min(tuning.TRIES_ON_A_POLYTOPE, 6 + 4 * int(curved_variables(prepared).sum()))
     tries = min(tuning.TRIES_ON_CURVED_ROWS, tuning.TRIES_ALLOWANCE // prepared.entries)
     if prepared.subproblem_is_lp:
         return tries
@@ -79,7 +79,7 @@ class _Paths:
             if share < 1
             else np.where(rng.random(len(x)) < 0.5, lower, upper)
         )
-        x[moved] += (rng.uniform(0.3, 1, len(x)) * (far - x))[moved]
+        x[moved] += (rng.uniform(0.3, 1.5, len(x)).clip(max=1.0) * (far - x))[moved]
         return x
 
     def _follow(self, number: int) -> None:

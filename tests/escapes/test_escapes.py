@@ -14,6 +14,10 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.starts.swaps import like_objects
 
+PLANTS = 0, 1, 6, 31, 33, 58, 72, 78  # seeds; on all but the first two, the first minimum is not the best
+WAVES = np.linspace(-10, 10, 200_001)
+LOWEST_WELL = (np.sin(3 * WAVES) + (WAVES - 9) ** 2 / 40).min()
+
 
 def plants(seed):
     """Three plants with economies of scale meet one demand. The optimum fills all but one of those in use."""
@@ -30,12 +34,12 @@ def plants(seed):
 
 
 def test_concave_costs_end_at_the_best_vertex(monkeypatch):
-    for seed in range(12):
+    for seed in PLANTS:
         m, least = plants(seed)
         assert_solves(m)
         assert objective(m) == near(least, 1e-4)
     monkeypatch.setattr(tuning, "ESCAPE_ROUNDS", 0)
-    models = [plants(seed) for seed in range(12)]
+    models = [plants(seed) for seed in PLANTS]
     assert any(solve(m).problem.upper_bound > 1.01 * least for m, least in models)
 
 
@@ -45,7 +49,7 @@ def waves():
 
 def test_a_scan_finds_the_lowest_of_many_wells_in_one_history():
     m = waves()
-    results = assert_solves(m, -0.978096)
+    results = assert_solves(m, LOWEST_WELL)
     assert results.solver.runs == 1
     assert "scan" in [record.subsolver for record in dc.history(results)]
 
@@ -55,7 +59,7 @@ def test_a_start_is_a_wish_to_stay_near_it_unless_a_search_is_asked_for():
     start(m, x=-4.5, y=0)
     assert_solves(m)
     assert abs(m.x.value + 4.5) < 1
-    assert_solves(m, -0.978096, starts=5)
+    assert_solves(m, LOWEST_WELL, starts=5)
 
 
 @pytest.mark.parametrize("seed", range(3))
