@@ -23,6 +23,7 @@ class Clock:
         self.started = time.time()
         self.deadline = math.inf if limit is None else self.started + limit
         self.interrupted = False
+        self._deadlines: list[float] = []  # that pauses have put aside
         self._passed = 0  # checkpoints since the last look
 
     @property
@@ -44,13 +45,13 @@ class Clock:
     @contextmanager
     def paused_at(self, share: float) -> Iterator[None]:
         """Be up, within the block, once this share of the time limit is spent, unless it already is."""
-        deadline = self.deadline
+        self._deadlines.append(deadline := self.deadline)
         if not self.is_past(share):
             self.deadline = self.started + share * (deadline - self.started)
         try:
             yield
         finally:
-            self.deadline = deadline
+            self.deadline = self._deadlines.pop()
 
     def paused_after(self, share: float) -> AbstractContextManager[None]:
         """The same, once this share of the time limit is spent within the block."""
@@ -69,7 +70,7 @@ class Clock:
         self._passed += count
         if self._passed >= CHECKPOINTS:
             self._passed = 0
-            if self.is_up:
+            if self.interrupted or time.time() >= max([self.deadline, *self._deadlines]):  # a pause ends no run
                 raise OutOfTime
 
     @contextmanager

@@ -29,7 +29,7 @@ class Explorer:
         self.run, self.continuous = run, Continuous(run)
         self.relaxed = self.latest = Point(run.prepared, start)  # `latest` is where Newton's method last ended
         self.assignment: Floats | None = None  # of the best point
-        self.tried: set[bytes] = set()
+        self.tried, self._tried_near = set[bytes](), set[bytes]()
         self.bound = -math.inf  # on the points that beat the best
         self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
         self.credit = tuning.CREDIT  # for convex steps on assignments where Newton's method fails
@@ -85,9 +85,10 @@ class Explorer:
                 self.relaxed = self.latest = point
 
     def offer(self, point: Point, assignment: Floats) -> None:
-        """A point that has this assignment exactly."""
-        run, before = self.run, self.run.best
-        if not point.is_defined:
+        """It counts only if it has this assignment exactly, which the domain of a function may forbid."""
+        run, before, original = self.run, self.run.best, self.run.prepared.original
+        (lower, upper), x = original.box_of(assignment), point.x[: original.n]
+        if not (point.is_defined and ((lower <= x) & (x <= upper))[original.is_discrete].all()):
             return
         if run.is_feasible(point) and (before is None or point.objective < before.objective):
             self.assignment = assignment
@@ -103,8 +104,7 @@ class Explorer:
         run.check_limits()
         box = run.prepared.original.box_of(assignment)
         point = self.continuous.point_at(np.clip(x[: len(box[0])], *box))
-        if (box[0] <= box[1]).all():
-            self.offer(point, assignment)
+        self.offer(point, assignment)
         if is_solved and run.is_feasible(point):
             return True
         with run.clock.paused_after(tuning.FIXED_SHARE):
@@ -232,6 +232,7 @@ class Explorer:
         """Assignments that are a flip or a swap from the best, each by Newton's method and not by a model."""
         for assignment in islice(self._neighbours(), most):
             assert self.run.best is not None
+            self.tried.discard((assignment + 0.0).tobytes())  # it may have been solved from a worse start
             self.fix(assignment, self.run.best.x)
 
     def _neighbours(self) -> Iterator[Floats]:
@@ -241,7 +242,8 @@ class Explorer:
                 centre, waiting = self.assignment, self._nearby.of(self.assignment, self.run.rng)
             if (assignment := next(waiting, None)) is None:
                 return
-            if (assignment + 0.0).tobytes() not in self.tried:
+            if (key := (assignment + 0.0).tobytes()) not in self._tried_near:
+                self._tried_near.add(key)
                 yield assignment
 
     @cached_property

@@ -135,6 +135,8 @@ def _prove(explorer: Explorer) -> None:
         explorer.bound, explorer.is_unbounded = max(explorer.bound, min(answer.bound, floor)), answer.is_unbounded
         if math.isfinite(explorer.bound):
             run.remark(f"bound: {run.prepared.original.sense * explorer.bound + 0.0:.8g}")
+        if run.best is not None and run.prepared.is_system:
+            return
         if explorer.is_closed or (answer.is_unbounded and (explorer.is_linear or not is_new)):
             return
         if not answer.is_finished:
@@ -238,7 +240,7 @@ def _verdict(explorer: Explorer) -> Outcome:
         explorer.offer(explorer.continuous.point_at(fixed.x), explorer.assignment)
     if fixed.status is not Status.OPTIMAL:
         raise Ended(fixed.status, fixed.detail)
-    is_global = prepared.is_system or (explorer.is_closed and _may_prove(explorer))
+    is_global = _may_prove(explorer) and (explorer.is_closed or prepared.is_system)
     outcome = replace(fixed, is_global=is_global, records=run.records, start=run.start, multipliers=None)
     if not is_global and explorer.is_unbounded:
         outcome.status, outcome.detail = Status.STALLED, "The objective may be unbounded. Bound the variables."

@@ -11,8 +11,8 @@ from pyomo_dcscp.algorithms.conclusion import plain_contradiction
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.algorithms.resume import LastAnswer, resume
 from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
+from pyomo_dcscp.bridge.checking.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.discrete import refuse_unbounded_members
-from pyomo_dcscp.bridge.last_check import checked_by_pyomo
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, read_traced, unread
 from pyomo_dcscp.bridge.remembering.outline import Outline, are_same
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
@@ -22,7 +22,7 @@ from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.integer.method import integer_run
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.plugin.ipopt_options import sort_options
+from pyomo_dcscp.plugin.ipopt.options import sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from pyomo_dcscp.errors import OptionError
-from pyomo_dcscp.plugin import ipopt_options
+from pyomo_dcscp.plugin.ipopt import options as ipopt_options
 
 ALGORITHMS = ("auto", "scp", "relaxed", "dca")
 SUBSOLVERS = ("auto", "highs", "ipopt", "clarabel")

@@ -92,7 +92,7 @@ class Run:
             self.records[-1] = self.records[-1]._replace(objective=objective, violation=point.violation, x=point.values)
 
     def remark(self, text: str) -> None:
-        if self._watch is not None:
+        if self._watch is not None and not self._number:  # further runs have a line each in the log
             self._watch.remark(text)
 
     def gave_up(self) -> Ended:

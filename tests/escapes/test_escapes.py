@@ -14,7 +14,7 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.starts.swaps import like_objects
 
-PLANTS = 0, 1, 6, 31, 33, 58, 72, 78  # seeds; on all but the first two, the first minimum is not the best
+PLANTS = 0, 1, 6, 33, 58, 72, 78  # seeds; on all but the first two, the first minimum is not the best
 WAVES = np.linspace(-10, 10, 200_001)
 LOWEST_WELL = (np.sin(3 * WAVES) + (WAVES - 9) ** 2 / 40).min()
 

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, complements
 from support import (
     ask_for,
     assert_proven_infeasible,
@@ -227,3 +228,23 @@ def test_the_other_tools(capsys):
     for flow in network.flow.values():
         flow.value = 1
     assert "global" in message(assert_solves(dc.convexify(network)))
+
+
+def test_a_domain_that_ends_between_two_integers():
+    m = mixed(lambda n, x: pyo.sqrt(n - 0.4) + pyo.sin(x))
+    start(m, n=0, x=1)
+    assert_solves(m)
+    assert m.n.value == 1
+
+
+def test_a_bound_on_one_branch_of_an_expr_if_is_none():
+    results = assert_solves(mixed(lambda n, x: (n - 2.2) ** 2 + pyo.Expr_if(x <= 5, (x - 1) ** 2, -9)))
+    assert results.problem.lower_bound == -np.inf
+
+
+def test_a_neighbour_is_solved_from_the_best_point_too():
+    m = bowl()
+    m.z = pyo.Var(bounds=(0, 5))
+    m.either = Complementarity(expr=complements(m.x >= 0, m.z >= 0))
+    m.cost.expr += (m.z - 5) ** 2
+    assert_solves(m, 16.16)

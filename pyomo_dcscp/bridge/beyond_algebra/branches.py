@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key
-from pyomo_dcscp.bridge.evaluation import Evaluator
+from pyomo_dcscp.bridge.checking.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.linalg.arrays import ByVariable
@@ -45,7 +45,7 @@ def solve_by_branches(
         if clock.is_up:
             break
     assert best is not None
-    reading, outcome = best[0], replace(best[1], records=records, is_global=False)
+    reading, outcome = best[0], replace(best[1], records=records, is_global=False, bound=None)
     if outcome.status is Status.PROVEN_INFEASIBLE:
         outcome.status = Status.LOCALLY_INFEASIBLE
     if clock.is_up and not is_done:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.visitor import identify_variables
 
-from pyomo_dcscp.bridge.evaluation import Evaluator
+from pyomo_dcscp.bridge.checking.evaluation import Evaluator
 from pyomo_dcscp.expressions.forms import Form
 
 Key = tuple[int, int]  # the id of a condition, and the place of a comparison in it

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dcscp.bridge.checking.evaluation import Evaluator
 from pyomo_dcscp.bridge.components import is_constraint
-from pyomo_dcscp.bridge.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.linalg.arrays import BySide, ByVariable, add_up
 from pyomo_dcscp.prepared.settings import Settings

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pyomo_dcscp.errors import OptionError
-from pyomo_dcscp.plugin.ipopt_names import INTEGER, REAL, WORD
+from pyomo_dcscp.plugin.ipopt.names import INTEGER, REAL, WORD
 
 OF_THE_EXECUTABLE = ["halt_on_ampl_error", "wantsol", "outlev"]
 NAMES = [*REAL, *INTEGER, *WORD, *OF_THE_EXECUTABLE, "maxit"]

@@ -1,0 +1,1 @@
+"""Pyomo's own arithmetic, and the last check of a point by it."""

@@ -1,0 +1,1 @@
+"""Ipopt's options, which a script that was written for it passes to us."""
