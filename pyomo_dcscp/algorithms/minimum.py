@@ -66,7 +66,7 @@ def local_minimum(run: Run, found: Stationary, descend: Descend | None = None) -
 
 
 def escaped(run: Run, found: Stationary, effort: float = 1.0) -> Stationary:
-    """A lower stationary point in another basin, or else the same one. A limit ends the tries, not the run."""
+    """A lower stationary point in another basin, or else the same one."""
     if run.prepared.is_system or run.prepared.is_convex or run.settings.steers_convex_steps:
         return found
     for _ in range(tuning.ESCAPE_ROUNDS):
@@ -78,11 +78,11 @@ def escaped(run: Run, found: Stationary, effort: float = 1.0) -> Stationary:
         if lower is None:
             break
         run.record(found.point, lower, 0.0, name)
-        better = (
-            run.confirm(lower, NO_VALUES)
-            if name == "highs"
-            else quick_solve(run, lower, np.eye(1, len(found.multipliers))[0])
-        ) or _descend_from(run, lower)
+        if name == "highs":  # a vertex is often stationary as it is
+            better = run.confirm(lower, NO_VALUES)
+        else:
+            better = quick_solve(run, lower, np.eye(1, len(found.multipliers))[0])
+        better = better or _descend_from(run, lower)
         if better is None or better.point.objective >= found.point.objective:
             break
         found, effort = better, effort / 2

@@ -10,10 +10,10 @@ import numpy as np
 
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer
 from pyomo_dcscp.integer.continuous import Continuous
-from pyomo_dcscp.integer.domains import Region
 from pyomo_dcscp.integer.flips import Flips, objective_weights
 from pyomo_dcscp.integer.master import Master, Step
 from pyomo_dcscp.integer.neighbours import Neighbours
+from pyomo_dcscp.integer.outer.domains import Region
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -29,7 +29,7 @@ class Explorer:
         self.run, self.continuous = run, Continuous(run)
         self.relaxed = self.latest = Point(run.prepared, start)  # `latest` is where Newton's method last ended
         self.assignment: Floats | None = None  # of the best point
-        self.tried, self._tried_near = set[bytes](), set[bytes]()
+        self.tried, self._tried_near, self._ruled_out = set[bytes](), set[bytes](), set[bytes]()
         self.bound = -math.inf  # on the points that beat the best
         self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
         self.credit = tuning.CREDIT  # for convex steps on assignments where Newton's method fails
@@ -144,6 +144,16 @@ class Explorer:
                 break
         return answer, is_new or fixed > 0
 
+    def search_all(self, penalty: float, at: Point | None = None) -> None:
+        """A step over every assignment that has not been tried, on the tangents at a point; by default, the best."""
+        for key in sorted(self.tried - self._ruled_out):
+            self.master.rule_out(np.frombuffer(key))
+        self._ruled_out |= self.tried
+        step = Step((at or self.run.best or self.latest).x, penalty)
+        answer, _ = self.step(step, tuning.STEP_NODES, tuning.STEP_GAP)
+        is_valid = not penalty or self.master.outer.is_exact
+        self.is_exhausted = is_valid and answer.is_finished and not answer.solutions and not answer.is_unbounded
+
     def search_neighbourhood(self, penalty: float) -> None:
         """Free some of the best point's integers. Their share follows what HiGHS can finish."""
         run, master = self.run, self.master
@@ -204,8 +214,8 @@ class Explorer:
         run, master = self.run, self.master
         if len(master.discrete) > 2 * tuning.FEW_INTEGERS or run.is_feasible(self.relaxed) or self._was_all_on:
             return
-        self._was_all_on, whole = True, self.master.assignment_of_most()
-        if whole is not None:
+        self._was_all_on = True
+        if (whole := master.assignment_of_most()) is not None:
             with run.clock.paused_after(tuning.ALL_ON_SHARE):
                 outcome = self.continuous.whole_method(whole, None)
             if outcome.x is not None:

@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, Milp, MilpAnswer, Rows, solve_milp
-from pyomo_dcscp.integer.builder import HUGE, Builder
-from pyomo_dcscp.integer.domains import Region
-from pyomo_dcscp.integer.outer_model import OuterModel
-from pyomo_dcscp.integer.tangents import Tangents, stacked
+from pyomo_dcscp.integer.outer.builder import HUGE, Builder
+from pyomo_dcscp.integer.outer.domains import Region
+from pyomo_dcscp.integer.outer.model import OuterModel
+from pyomo_dcscp.integer.outer.tangents import Tangents, stacked
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask
 from pyomo_dcscp.prepared.prepared import Prepared
 

@@ -20,8 +20,8 @@ from pyomo_dcscp.expressions.forms import Form, variable
 from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges, multiplied
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.integer.builder import HUGE, Builder, Linear
-from pyomo_dcscp.integer.domains import Region, column_domains
+from pyomo_dcscp.integer.outer.builder import HUGE, Builder, Linear
+from pyomo_dcscp.integer.outer.domains import Region, column_domains
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW, BOTH

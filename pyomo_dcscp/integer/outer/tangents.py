@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.engines.milp import Rows
-from pyomo_dcscp.integer.outer_model import OuterModel
+from pyomo_dcscp.integer.outer.model import OuterModel
 from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up, largest
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW
 

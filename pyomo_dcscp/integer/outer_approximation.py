@@ -1,0 +1,81 @@
+"""Outer approximation, for a model that cuts can make exact: each MILP gives a bound, and its cuts raise the next."""
+
+import math
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from pyomo_dcscp.engines.milp import ENDLESS, MilpAnswer
+from pyomo_dcscp.integer.explorer import Explorer
+from pyomo_dcscp.integer.improvement import go_round
+from pyomo_dcscp.integer.master import Step
+from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.prepared import tuning
+from pyomo_dcscp.verdicts.certificates import GAP
+from pyomo_dcscp.verdicts.outcome import Status
+
+FINEST = GAP / 2  # the gap asked of HiGHS at the end
+
+
+def close_the_gap(explorer: Explorer) -> bool:
+    """Says whether there is nothing more to do. On a nonconvex model a proof is welcome, but not waited for."""
+    run, master, most = explorer.run, explorer.master, _node_allowance(explorer)
+    nodes = tuning.STEP_NODES if master.outer.terms else most
+    floor = math.inf  # a bound on the assignments that have been ruled out
+    for _ in count() if most == ENDLESS else range(tuning.PROOF_STEPS):
+        before = explorer.bound
+        answer, is_new = _step(explorer, nodes)
+        explorer.bound, explorer.is_unbounded = max(before, min(answer.bound, floor)), answer.is_unbounded
+        if math.isfinite(explorer.bound):
+            run.remark(f"bound: {run.prepared.original.sense * explorer.bound + 0.0:.8g}")
+        if explorer.is_closed or (run.best is not None and run.prepared.is_system):
+            return True
+        if answer.is_unbounded and (explorer.is_linear or not is_new):
+            return True
+
+        if not answer.is_finished:
+            run.check_clock()
+            if run.best is None:
+                explorer.round(explorer.relaxed)
+            has_failed = not answer.nodes and answer.bound == -math.inf
+            if explorer.nodes >= most or has_failed or not run.prepared.is_convex:
+                break
+            nodes = min(tuning.NODE_GROWTH * nodes, most - explorer.nodes)
+            go_round(explorer, [partial(explorer.search_neighbourhood, 0.0)] * tuning.WALK_IN_PROOF)
+        elif not answer.solutions and not explorer.bound > before:
+            break
+        elif answer.solutions and not is_new:  # the MILP's tolerances hide what is wrong with this assignment
+            assignment = np.round(answer.solutions[0][master.discrete])
+            floor = min(floor, _bound_of(explorer, assignment, answer.bound))
+            if not master.rule_out(assignment):
+                break
+    return False
+
+
+def _node_allowance(explorer: Explorer) -> int:
+    if not explorer.run.prepared.is_convex:
+        return tuning.EXACT_NODES * (1 + 2 * explorer.seed)
+    return ENDLESS if explorer.run.clock.deadline < math.inf else tuning.PROOF_NODES
+
+
+def _step(explorer: Explorer, nodes: int) -> tuple[MilpAnswer, bool]:
+    """While more cuts are to come, a MILP is solved only to a tenth of the gap that is left."""
+    gap, share = FINEST, 1.0
+    if explorer.master.outer.terms:
+        left = (explorer.cutoff - explorer.bound) / explorer.objective_size
+        gap, share = (
+            float(np.clip(left / 10, FINEST, tuning.ROUNDING_GAP)),
+            tuning.MILP_SHARE * nodes / tuning.STEP_NODES,
+        )
+    return explorer.step(Step(), nodes, gap, share if explorer.run.prepared.is_convex else tuning.EXACT_SHARE)
+
+
+def _bound_of(explorer: Explorer, assignment: Floats, known: float) -> float:
+    """That of the continuous method's own proof, or else the known one."""
+    outcome = explorer.continuous.whole_method(assignment, None)
+    if outcome.x is not None:
+        explorer.offer(explorer.continuous.point_at(outcome.x), assignment)
+    if outcome.is_global and outcome.objective is not None:
+        return explorer.run.prepared.original.sense * outcome.objective
+    return math.inf if outcome.status is Status.PROVEN_INFEASIBLE else known
