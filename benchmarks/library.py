@@ -71,7 +71,7 @@ def draw(grades: list[Grade]) -> Any:
     axes.set(xscale="log", xlim=(max(first, 1e-3), last), ylim=(0, 100))
     axes.set(xlabel="seconds", ylabel="ended with the best known value (% of problems)")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left")
     return figure
 
 
