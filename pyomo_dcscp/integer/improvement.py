@@ -37,6 +37,7 @@ def improve(explorer: Explorer, stays_near: bool) -> None:
     is_exact = explorer.master.outer.is_exact
     near: list[Move] = [partial(explorer.search_neighbourhood, penalty) for penalty in tuning.NEAR_PENALTIES]
     far: list[Move] = [partial(explorer.search_all, penalty) for penalty in tuning.FAR_PENALTIES]
+    moves: list[Move]
     if stays_near:
         moves = [*near, partial(explorer.search_all, 0.0)]
     else:
