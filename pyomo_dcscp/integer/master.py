@@ -144,7 +144,8 @@ class Master:
         edges, count = self._edges, len(self._sizes)
         weights = np.log1p(np.bincount(edges.row))[edges.row] * rng.exponential(size=edges.nnz)
         graph = sparse.csr_array((weights, (edges.col, count + edges.row)), shape=(count + edges.shape[0],) * 2)
-        moves = np.flatnonzero(self.lower < self.upper)
+        if not len(moves := np.flatnonzero(self.lower < self.upper)):
+            return np.zeros(len(self.discrete), dtype=bool)
         distances = dijkstra(graph, directed=False, indices=self.discrete[rng.choice(moves)])[self.discrete[moves]]
         is_free = np.zeros(len(self.discrete), dtype=bool)
         is_free[moves[np.lexsort((rng.random(len(moves)), distances))[: max(2, round(share * len(moves)))]]] = True

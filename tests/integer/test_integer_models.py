@@ -248,3 +248,10 @@ def test_a_neighbour_is_solved_from_the_best_point_too():
     m.either = Complementarity(expr=complements(m.x >= 0, m.z >= 0))
     m.cost.expr += (m.z - 5) ** 2
     assert_solves(m, 16.16)
+
+
+@pytest.mark.parametrize("cost", [lambda n, x: pyo.sin(3 * x) * x + n, lambda n, x: pyo.sin(n) + n**3])
+def test_rows_that_leave_the_integers_no_choice(cost):
+    m = mixed(cost, lambda n, x: [n >= 1.5, n <= 2.5])
+    assert_solves(m, starts=3)
+    assert m.n.value == 2

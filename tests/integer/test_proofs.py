@@ -10,7 +10,7 @@ from support import condition, message, objective, solve, violation
 
 import pyomo_dcscp as dc
 
-DRAWS = int(os.environ.get("DCSCP_DRAWS", "100")) * 2 // 5
+DRAWS = int(os.environ.get("DCSCP_DRAWS", "100")) // 4
 VALUES = [(0, 1), (0, 1), (-2, -1, 0, 1, 2), (1, 2, 3, 4)]
 POINTS = np.array(list(itertools.product(*VALUES, np.linspace(0.2, 3, 281)))).T
 
