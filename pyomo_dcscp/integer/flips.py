@@ -66,6 +66,8 @@ class Flips:
 
     def search(self, x: ByVariable, rng: np.random.Generator, clock: Clock) -> ByVariable | None:
         """The best feasible point on the way from x, whose integers must be whole."""
+        if not self._steps:
+            return None
         x, moved, rows = x.copy(), self._moved, self._rows
         directions = np.where(self._turns & (x[moved] == self._upper[moved]), -1.0, self._directions)
         value, gradient, values, slopes = self._at(x)
