@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.tape import node_values
 from pyomo_dcscp.linalg.arrays import Floats, Indices
 
 
@@ -18,13 +18,7 @@ def values_at(layout: Layout, points: Floats) -> Floats:
         for span, terms, groups in layout.stages:
             _add(forms[span], terms.form, terms.coefficient[:, None] * nodes[terms.i])
             for group in groups:
-                args = forms[group.args]
-                if group.kind == "product":
-                    nodes[group.nodes] = args[::2] * args[1::2]
-                elif group.kind == "max":
-                    nodes[group.nodes] = np.maximum.reduceat(args, layout.offsets(group))
-                else:
-                    nodes[group.nodes] = ATOMS[group.kind].value(args, group.parameters[:, None])
+                nodes[group.nodes] = node_values(layout, group, forms[group.args], group.parameters[:, None])
     return forms[layout.outputs]
 
 

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
-from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.layout import Group, Layout
 from pyomo_dcscp.expressions.sparsity import Gradients, Hessians
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, add_up
 
@@ -57,6 +58,15 @@ class Tape:
         return here
 
 
+def node_values(layout: Layout, group: Group, args: Floats, parameters: Floats) -> Floats:
+    """Of any group but an external one. The arguments run along the first axis."""
+    if group.kind == "product":
+        return args[::2] * args[1::2]
+    if group.kind == "max":
+        return np.maximum.reduceat(args, layout.offsets(group))
+    return ATOMS[group.kind].value(args, parameters)
+
+
 class Evaluation:
     """A tape at one point. What is undefined there comes out as NaN or infinity."""
 
@@ -75,15 +85,10 @@ class Evaluation:
                 if len(terms.form):
                     forms[span] += np.bincount(terms.form, terms.coefficient * nodes[terms.i], span.stop - span.start)
                 for group in groups:
-                    args = forms[group.args]
-                    if group.kind == "product":
-                        nodes[group.nodes] = args[::2] * args[1::2]
-                    elif group.kind == "max":
-                        nodes[group.nodes] = np.maximum.reduceat(args, layout.offsets(group))
-                    elif group.kind == "external":
+                    if group.kind == "external":
                         nodes[group.nodes] = [function.value(forms[own]) for function, _, own in layout.calls(group)]
                     else:
-                        nodes[group.nodes] = ATOMS[group.kind].value(args, group.parameters)
+                        nodes[group.nodes] = node_values(layout, group, forms[group.args], group.parameters)
         self._forms, self._nodes = forms, nodes
         self._derivatives: tuple[Floats, Floats] | None = None
         self.values = forms[layout.outputs]
@@ -116,6 +121,11 @@ class Evaluation:
     def jacobian(self) -> Floats:
         """The entries at `tape.gradients.rows` and `.columns`. A max has the gradient of its first largest piece."""
         return self._differentiate()[1][self.tape.gradients.outputs]
+
+    @property
+    def jacobian_matrix(self) -> sparse.csr_array:
+        gradients = self.tape.gradients
+        return sparse.csr_array((self.jacobian, (gradients.rows, gradients.columns)), (self.tape.size, len(self.x)))
 
     def along(self, direction: ByVariable) -> Floats:
         """The Jacobian times a vector."""

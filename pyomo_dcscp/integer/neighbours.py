@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -19,8 +18,7 @@ class Neighbours:
         is_pure = np.array([row > 0 and form.is_affine for row, form in enumerate(problem.forms)])
         is_pure[gradients.rows[~problem.is_integer[gradients.columns]]] = False
         here, rows = problem.tape.at(np.zeros(problem.n)), np.flatnonzero(is_pure)
-        matrix = sparse.csr_array((here.jacobian, (gradients.rows, gradients.columns)), (len(is_pure), problem.n))
-        self._matrix = matrix[rows][:, whole]
+        self._matrix = here.jacobian_matrix[rows][:, whole]
         self._row_lower, self._row_upper = ((end - here.values)[rows] for end in (problem.row_lower, problem.row_upper))
         self._lower, self._upper = (end[whole] for end in prepared.ranges)
 

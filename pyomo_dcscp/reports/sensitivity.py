@@ -16,7 +16,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import ModelError
-from pyomo_dcscp.expressions.tape import Evaluation, Tape
+from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats
 from pyomo_dcscp.modeling.tags import is_numeric
 from pyomo_dcscp.newton.polish import Warm, polish
@@ -137,9 +137,9 @@ def _derivatives(reading: Reading, found: Stationary, outputs: Tape, count: int,
     # A variable that its row defines moves as that row says.
     lifting = sparse.eye_array(own.n, problem.n, format="lil")
     for variable, row, _, coefficient in problem.substitutions:
-        lifting[variable, : own.n] = -_matrix(own.tape.at(x))[[row]].toarray() / coefficient
+        lifting[variable, : own.n] = -own.tape.at(x).jacobian_matrix[[row]].toarray() / coefficient
         lifting[variable, variable] = 0.0
-    table, dx = Derivative(found, count, noise).of(_matrix(outputs.at(x)) @ lifting.tocsr())
+    table, dx = Derivative(found, count, noise).of(outputs.at(x).jacobian_matrix @ lifting.tocsr())
     if not (np.isfinite(table).all() and outputs.at(x).is_defined):
         raise NoDerivative("it has no value or no slope here", output=int(np.isfinite(table).all(axis=1).argmin()))
     _look_aside(own.tape, outputs, x, lifting.tocsr() @ dx, point.magnitude[: own.n])
@@ -156,14 +156,9 @@ def _look_aside(rows: Tape, outputs: Tape, x: Floats, dx: Floats, sizes: Floats)
         if not (rows.at(x + step).is_defined and rows.at(x - step).is_defined):
             raise NoDerivative("a function is at the edge of its domain")
         ahead, behind = (outputs.at(x + sign * step).along(step) for sign in (1, -1))
-        size = abs(_matrix(outputs.at(x))) @ (ASIDE * sizes)
+        size = abs(outputs.at(x).jacobian_matrix) @ (ASIDE * sizes)
         if not (agrees := np.abs(ahead - behind) <= ROUGH * size).all():
             raise NoDerivative("it has a kink here", output=int(agrees.argmin()))
-
-
-def _matrix(here: Evaluation) -> Any:
-    gradients = here.tape.gradients
-    return sparse.csr_array((here.jacobian, (gradients.rows, gradients.columns)), (here.tape.size, len(here.x)))
 
 
 def _reason(reading: Reading, prepared: Prepared, outputs: list[Any], why: NoDerivative) -> str:

@@ -66,9 +66,8 @@ class Tangents:
     def _rows(self, v: Floats, terms: Indices, signs: Floats) -> tuple[Rows, Indices]:
         """sign * (w - tangent at v) >= 0, for the terms whose tangent is of any use; and those terms."""
         outer, sizes, count = self._outer, self._sizes, len(terms)
-        here, gradients, w = outer.tape.at(v), outer.tape.gradients, self._w[terms]
-        jacobian = sparse.csr_array((here.jacobian, (gradients.rows, gradients.columns)), (outer.tape.size, len(v)))
-        chosen = sparse.coo_array(jacobian[terms])
+        here, w = outer.tape.at(v), self._w[terms]
+        chosen = sparse.coo_array(here.jacobian_matrix[terms])
         row, column, slopes = chosen.row, chosen.col, chosen.data * signs[chosen.row]
         level = signs * here.values[terms] - add_up(row, slopes * v[column], count)
 
