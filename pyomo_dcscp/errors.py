@@ -1,4 +1,15 @@
-"""The errors that bad input raises. All are ValueErrors."""
+"""The errors that bad input raises, all of them ValueErrors; and which other errors a solve outlives."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# By name and not by descent, so that a user's own kinds, such as a signal handler's TimeoutError, come out.
+FAILURES = {
+    *("ArithmeticError", "FloatingPointError", "OverflowError", "ZeroDivisionError", "LinAlgError"),
+    *("AssertionError", "AttributeError", "IndexError", "KeyError", "TypeError", "ValueError"),
+    *("MemoryError", "RecursionError", "RuntimeError"),
+}
+_MARK = "_came_of_the_users_code"
 
 
 class ModelError(ValueError):
@@ -15,3 +26,18 @@ class RowError(ModelError):
     def __init__(self, row: int, text: str) -> None:
         super().__init__(row, text)
         self.row, self.text = row, text
+
+
+@contextmanager
+def users_code() -> Iterator[None]:
+    """What is raised within the block, as by a callback, is no failure of the method."""
+    try:
+        yield
+    except Exception as error:
+        setattr(error, _MARK, True)
+        raise
+
+
+def is_a_failure(error: Exception) -> bool:
+    """Of ours or of a library's. It ends a run, but the best point so far is kept."""
+    return (type(error).__name__ in FAILURES or isinstance(error, MemoryError)) and not hasattr(error, _MARK)

@@ -1,73 +1,82 @@
-"""How a run ended, checked on the problem as the user wrote it."""
+"""How a run ended, as a finding for the judge. No limit, Ctrl-C or failure loses its best point."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dcscp.algorithms.duals import duals_and_reduced_costs
+from pyomo_dcscp.clock import OutOfTime
+from pyomo_dcscp.errors import is_a_failure
 from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.problem.sides import per_side, row_of
+from pyomo_dcscp.problem.sides import row_of
 from pyomo_dcscp.stages.run import Ended, Run
-from pyomo_dcscp.verdicts.certificates import is_global
-from pyomo_dcscp.verdicts.outcome import Outcome, Status
+from pyomo_dcscp.verdicts.certificates import closing_bound
+from pyomo_dcscp.verdicts.evidence import Finding, Stop
+from pyomo_dcscp.verdicts.second_order import local_minimum_at
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 NEGLIGIBLE = 1e-4  # a violation below this share of the worst is not named
 WORST_ROWS = 3
 
 
-def conclude(run: Run, ending: Stationary | Ended) -> Outcome:
+def concluded(run: Run, method: Callable[[], Finding]) -> Finding:
+    """What the method returns, or else what the run has when it is cut short."""
+    with np.errstate(all="ignore"):
+        try:
+            with run.clock.guarding():
+                return method()
+        except Ended as ended:
+            return cut_short(run, ended)
+        except OutOfTime:
+            return cut_short(run, Ended(Stop.at_limit(run.clock)))
+        except Exception as error:
+            if not is_a_failure(error):
+                raise
+            detail = f"A step of the method failed ({type(error).__name__}: {error})."
+            return replace(cut_short(run, Ended(Stop.STALLED, detail)), failure=error)
+
+
+def at_stationary(run: Run, found: Stationary, may_win: bool = True) -> Finding:
+    """A point that another run has beaten is not worth the search for a way down."""
+    duals, reduced_costs = duals_and_reduced_costs(run, found)
+    return replace(
+        at_point(run, found.point),
+        duals=duals,
+        reduced_costs=reduced_costs,
+        multipliers=found.multipliers,
+        minimum=local_minimum_at(found, run.incumbent.tolerance) if may_win else None,
+        lower_bound=closing_bound(found),
+    )
+
+
+def at_point(run: Run, point: Point) -> Finding:
     original = run.prepared.original
-    point: Point | None
-    if isinstance(ending, Stationary):
-        outcome, point = Outcome(Status.OPTIMAL, is_global=is_global(ending)), ending.point
-        outcome.multipliers = ending.multipliers
-        outcome.duals, outcome.reduced_costs = duals_and_reduced_costs(run, ending)
-    else:
-        outcome, point = _without_an_optimum(run, ending)
-    outcome.records, outcome.start = run.records, run.start
-    if point is not None:
-        outcome.x, outcome.feasible_runs = point.values, 1
-        outcome.objective = original.sense * float(original.tape.at(point.values).values[0]) + 0.0
-    return outcome
+    objective = original.sense * float(original.tape.at(point.values).values[0]) + 0.0
+    return Finding(x=point.values, objective=objective, records=run.records, start=run.start, feasible_runs=1)
 
 
-def _without_an_optimum(run: Run, ending: Ended) -> tuple[Outcome, Point | None]:
-    outcome, witness = Outcome(ending.status, ending.detail), ending.witness or run.closest
-    if ending.status is Status.UNBOUNDED:
-        return outcome, None
-    point = run.best
-    if point is None and run.closest and run.closest.is_feasible_but_for_rounding(run.settings.feasibility_tolerance):
-        point = run.closest  # the last check, by Pyomo, mends it or blames the rounding
-    if point is not None and ending.status in (Status.PROVEN_INFEASIBLE, Status.LOCALLY_INFEASIBLE):
-        outcome.status = Status.STALLED
-    if point is None and witness is not None and witness.is_defined:
-        outcome.worst_rows = _worst_rows(witness, ending.status is Status.PROVEN_INFEASIBLE)
-        outcome.nearest, outcome.nearest_violation = witness.values, witness.infeasibility
-    elif point is None and witness is not None:
-        outcome.undefined = run.prepared.original.tape.at(witness.values).first_undefined()
-    return outcome, point
-
-
-def plain_contradiction(problem: Problem, tolerance: float) -> Outcome | None:
-    """Crossed bounds, or a row with no variable that does not hold."""
-    if len(
-        crossed := np.flatnonzero(
-            (problem.lower > problem.upper) | (problem.lower == np.inf) | (problem.upper == -np.inf)
-        )
-    ):
-        return Outcome(Status.PROVEN_INFEASIBLE, crossed_variable=int(crossed[0]))
-    lower, upper = problem.row_lower, problem.row_upper
-    constants = np.array([form.constant if form.is_constant else np.nan for form in problem.forms])
-    with np.errstate(invalid="ignore"):
-        depth = np.fmax(problem.excess(constants) / problem.bound_sizes, per_side(np.where(lower > upper, np.inf, 0.0)))
-    depth[problem.bounds == -np.inf] = np.inf
-    if depth.max() > tolerance:
-        return Outcome(Status.PROVEN_INFEASIBLE, worst_rows=[(row_of(int(depth.argmax())), float(depth.max()))])
-    return None
+def cut_short(run: Run, ending: Ended) -> Finding:
+    point, witness = run.best, ending.witness or run.closest
+    if point is None and run.closest and run.closest.is_feasible_but_for_rounding(run.incumbent.tolerance):
+        point = run.closest  # the judge mends it, or blames the rounding
+    finding = Finding(records=run.records, start=run.start) if point is None else at_point(run, point)
+    finding = replace(finding, stop=ending.stop, detail=ending.detail, ray=ending.ray)
+    if point is not None or witness is None:
+        return finding
+    if not witness.is_defined:
+        return replace(finding, undefined=run.prepared.original.tape.at(witness.values).first_undefined())
+    return replace(
+        finding,
+        lower_bound=ending.emptiness,
+        worst_rows=_worst_rows(witness, in_omega=ending.emptiness is not None),
+        nearest=witness.values,
+        nearest_violation=witness.infeasibility,
+    )
 
 
 def _worst_rows(point: Point, in_omega: bool) -> list[tuple[int, float]]:
     units = point.prepared.original.bound_sizes
-    depth = np.maximum(point.excess[: len(units)], 0) / units * (point.prepared.omega[: len(units)] | (not in_omega))
+    depth = np.maximum(point.excess[: len(units)], 0) / units * (point.prepared.omega[: len(units)] if in_omega else 1)
     sides = np.argsort(-depth, kind="stable")[:WORST_ROWS]
     return [(row_of(int(side)), float(depth[side])) for side in sides if depth[side] > NEGLIGIBLE * depth.max()]

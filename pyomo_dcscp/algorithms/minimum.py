@@ -16,9 +16,9 @@ from pyomo_dcscp.stages.quasi_newton import descend_within_bounds
 from pyomo_dcscp.stages.refinement import refined
 from pyomo_dcscp.stages.run import Ended, Run
 from pyomo_dcscp.verdicts.accuracy import finer_unit, meets_own_size
-from pyomo_dcscp.verdicts.certificates import is_global
-from pyomo_dcscp.verdicts.outcome import Status
-from pyomo_dcscp.verdicts.second_order import way_down
+from pyomo_dcscp.verdicts.certificates import closing_bound
+from pyomo_dcscp.verdicts.evidence import Stop
+from pyomo_dcscp.verdicts.second_order import lower_point
 from pyomo_dcscp.verdicts.stationarity import Stationary, holds
 
 Descend = Callable[[Run, Point], Stationary | None]
@@ -26,7 +26,7 @@ Descend = Callable[[Run, Point], Stationary | None]
 
 def confirm_start(run: Run, start: Point) -> Stationary | None:
     """The user's feasible start, unmoved, if it is a local minimum."""
-    if (found := run.confirm(start, NO_VALUES)) is None or _lower_point(run, found) is not None:
+    if (found := run.confirm(start, NO_VALUES)) is None or lower_point(found, run.incumbent.tolerance) is not None:
         return None
     if run.prepared.is_system:
         return found
@@ -38,7 +38,7 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
     finer = refined(run, found)
     if finer is None and finer_unit(found) is not None and not holds(found, tuning.SETTLED):
         return None
-    if run.prepared.is_convex and run.prepared.is_proven and not is_global(finer or found):
+    if run.prepared.is_convex and run.prepared.is_proven and not closing_bound(finer or found):
         return None
     run.remark("route: none, since the start is a local minimum")
     if finer is None:
@@ -55,14 +55,14 @@ def local_minimum(run: Run, found: Stationary, descend: Descend | None = None) -
     """Refine the point, and go on downhill from it for as long as there is a way."""
     for _ in range(tuning.ESCAPES):
         found = refined(run, found) or found
-        if (lower := _lower_point(run, found)) is None:
+        if (lower := lower_point(found, run.incumbent.tolerance)) is None:
             return found
         run.record(found.point, lower, 0.0, "curvature")
         better = (descend or _descend_from)(run, lower)
         if better is None or better.point.objective >= found.point.objective:
             break
         found = better
-    raise Ended(Status.STALLED, "The last stationary point was a saddle. Solve again from here, or try starts='auto'.")
+    raise Ended(Stop.STALLED, "The last stationary point was a saddle. Solve again from here, or try starts='auto'.")
 
 
 def escaped(run: Run, found: Stationary, effort: float = 1.0) -> Stationary:
@@ -115,9 +115,3 @@ def _descend_from(run: Run, point: Point) -> Stationary | None:
     if found and found.point.objective <= point.objective:
         return found
     return local_solve(run, point, tuning.CLOSEST) or found
-
-
-def _lower_point(run: Run, found: Stationary) -> Point | None:
-    if run.prepared.is_system or run.prepared.is_convex:
-        return None
-    return way_down(found, run.settings.feasibility_tolerance)

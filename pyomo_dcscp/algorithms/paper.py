@@ -14,7 +14,7 @@ from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.stages.newton_steps import local_solve, seek_divergence
 from pyomo_dcscp.stages.projection import project
 from pyomo_dcscp.stages.run import Ended, Run
-from pyomo_dcscp.verdicts.outcome import Status
+from pyomo_dcscp.verdicts.evidence import Stop
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 DESCENT = 1e-8  # a relative fall of the penalty function that is more than the engine's error
@@ -25,7 +25,7 @@ def run_paper(run: Run, start: Point) -> Stationary:
     settings = run.settings
     if settings.algorithm == "scp" and run.prepared.has_no_interior.any():
         reason = "A curved equality or a complementarity pair leaves no interior, so 'scp' cannot move."
-        raise Ended(Status.STALLED, f"{reason} {USE_RELAXED}")
+        raise Ended(Stop.STALLED, f"{reason} {USE_RELAXED}")
     run.consider(inside := project(run, start, tuning.FINE))
     step = _iterate(run, inside)
     found = local_solve(run, step.point, tuning.CLOSE) if settings.polish else None
@@ -33,8 +33,8 @@ def run_paper(run: Run, start: Point) -> Stationary:
         return found
     run.check_clock()
     if run.best is None:
-        raise Ended(Status.LOCALLY_INFEASIBLE, "A larger penalty or another start may help.", step.point)
-    raise Ended(Status.STALLED, "The steps fell below the tolerance. Lower it, or set polish=True.")
+        raise Ended(Stop.FINISHED, "A larger penalty or another start may help.", step.point)
+    raise Ended(Stop.STALLED, "The steps fell below the tolerance. Lower it, or set polish=True.")
 
 
 def _iterate(run: Run, point: Point) -> Step:
@@ -92,11 +92,9 @@ def _step(run: Run, point: Point, penalty: BySide) -> Step | EngineStatus:
 def _failure(run: Run, verdict: EngineStatus) -> Ended:
     is_scp = run.settings.algorithm == "scp"
     if verdict is EngineStatus.INFEASIBLE and is_scp and run.best is None:
-        return Ended(Status.LOCALLY_INFEASIBLE, f"'scp' needs a start that is feasible, or nearly. {USE_RELAXED}")
+        return Ended(Stop.FINISHED, f"'scp' needs a start that is feasible, or nearly. {USE_RELAXED}")
     if verdict is not EngineStatus.UNBOUNDED:
-        return Ended(
-            Status.STALLED, "No engine could solve a subproblem. Try algorithm='auto', which scales the model."
-        )
+        return Ended(Stop.STALLED, "No engine could solve a subproblem. Try algorithm='auto', which scales the model.")
     if run.best is not None:
         seek_divergence(run, run.best)
-    return Ended(Status.STALLED, "A subproblem is unbounded. Raise the penalty, give bounds, or use algorithm='auto'.")
+    return Ended(Stop.STALLED, "A subproblem is unbounded. Raise the penalty, give bounds, or use algorithm='auto'.")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.algorithms.conclusion import conclude
+from pyomo_dcscp.algorithms.conclusion import at_stationary, concluded
 from pyomo_dcscp.algorithms.convex_route import solve_convex
-from pyomo_dcscp.clock import Clock, OutOfTime
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 from pyomo_dcscp.newton.polish import Warm, polish
@@ -21,10 +21,11 @@ from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.stages.newton_steps import cross_kinks, exported_multipliers
 from pyomo_dcscp.stages.refinement import refined
-from pyomo_dcscp.stages.run import Ended, Run, Watcher
+from pyomo_dcscp.stages.run import Run, Watcher
 from pyomo_dcscp.starts.first import given_start
-from pyomo_dcscp.verdicts.outcome import Outcome, Status
-from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum, way_down
+from pyomo_dcscp.verdicts.accuracy import finer_unit
+from pyomo_dcscp.verdicts.evidence import Finding
+from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum, lower_point
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 
@@ -44,22 +45,19 @@ class LastAnswer(NamedTuple):
         return bool(is_close or np.isin(start, self.x).mean() >= tuning.KEPT_SHARE)
 
 
-def resume(prepared: Prepared, last: LastAnswer, settings: Settings, clock: Clock, watch: Watcher) -> Outcome | None:
+def resume(prepared: Prepared, last: LastAnswer, settings: Settings, clock: Clock, watch: Watcher) -> Finding | None:
     if len(prepared.problem.forms) != len(last.multipliers):
         return None
     run = Run(prepared, settings, clock, 0, watch, last.engines)
-    ending: Stationary | Ended | None
-    with np.errstate(all="ignore"):
-        try:
-            with clock.guarding():
-                ending = _from_last(run, last)
-                if ending is None:
-                    run.check_clock()
-        except Ended as ended:
-            ending = ended
-        except OutOfTime:
-            ending = Ended(Status.at_limit(clock))
-        return None if ending is None else conclude(run, ending)
+    no_answer = Finding()
+
+    def method() -> Finding:
+        if (found := _from_last(run, last)) is None:
+            run.check_clock()
+        return no_answer if found is None else at_stationary(run, found)
+
+    finding = concluded(run, method)
+    return None if finding is no_answer or finding.failure else finding
 
 
 def _from_last(run: Run, last: LastAnswer) -> Stationary | None:
@@ -70,23 +68,34 @@ def _from_last(run: Run, last: LastAnswer) -> Stationary | None:
         run.consider(start)
     run.check_limits()
     feasible_start = run.best
-    if (found := _newton(run, start, last)) is None:
-        if len(prepared.problem.tape.hessians.rows) or prepared.is_system or not prepared.is_convex:
-            return None
-        return solve_convex(run)  # an LP, from the last basis
-    if feasible_start is not None and not prepared.is_system:
+    found = _newton(run, start, last)
+    if found and feasible_start is not None and not prepared.is_system:
         gained_by_slack = np.maximum(-Stationary(start, found.piece, found.multipliers).row_gains, 0.0).sum()
         if found.point.objective > start.objective + 2 * gained_by_slack + tuning.NO_WORSE * start.objective_size:
             return None
-    prepared.test_convexity_at(found.point.here)
-    is_minimum = prepared.is_system or prepared.is_convex or is_plainly_a_minimum(found)
-    if not is_minimum and way_down(found, run.settings.feasibility_tolerance) is not None:
+    if found := found and _accurate_minimum(run, start, found):
+        return found
+    if len(prepared.problem.tape.hessians.rows) or prepared.is_system or not prepared.is_convex:
         return None
+    found = solve_convex(run)  # an LP, from the last basis
+    return found and (refined(run, found) or found)
+
+
+def _accurate_minimum(run: Run, start: Point, found: Stationary) -> Stationary | None:
+    prepared = run.prepared
+    prepared.test_convexity_at(found.point.here)
     run.remark("route: Newton's method, since the start follows from the last answer")
     if not np.array_equal(found.point.x, start.x):
         run.record(start, found.point, 0.0, "polish")
     found = cross_kinks(run, found, tuning.CLOSE) or found
-    return refined(run, found) or found
+    finer = refined(run, found)
+    if prepared.is_system:
+        return finer or found
+    if finer is None and finer_unit(found) is not None:  # a large cost may hide that a small one has changed
+        return None
+    found = finer or found
+    is_minimum = prepared.is_convex or is_plainly_a_minimum(found)
+    return found if is_minimum or lower_point(found, run.incumbent.tolerance) is None else None
 
 
 def _newton(run: Run, start: Point, last: LastAnswer) -> Stationary | None:

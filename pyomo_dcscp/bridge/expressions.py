@@ -27,6 +27,7 @@ NUMBERS, VARIABLES = (float, int), (VarData, IVariable)
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
 DEEP, MANY = 16, 8
+FEW_TERMS, LARGE = 8, 1e4  # a factor above this, on a sum of so many terms, may be a big M
 CHUNK = 4096  # terms of a sum that are read between looks at the clock
 
 NOT_FINITE = (
@@ -191,7 +192,7 @@ class ExpressionReader:
             k = int(divides or type(args[1]) in NUMBERS or not is_variable(args[1]))
             factor = Form(args[k]) if type(args[k]) in NUMBERS else (yield self._form(args[k], node, k))
             factor = graph.power(factor, -1) if divides else factor
-            if factor.is_constant:
+            if factor.is_constant and not _cancels(factor.constant, args[1 - k]):
                 yield from self._add_each(form, weight * factor.constant, node, (args[1 - k],), 1 - k)
             else:
                 form.add(graph.multiply(factor, (yield self._form(args[1 - k], node, 1 - k))), weight)
@@ -282,6 +283,15 @@ class ExpressionReader:
 
 
 _FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpression, kinds.MinExpression
+
+
+def _cancels(factor: float, other: Any) -> bool:
+    """Whether it is like M (1 - b) with b fixed, whose terms would wipe out the digits of a sum that they joined."""
+    if not (isinstance(other, kinds.SumExpression) and other.nargs() <= FEW_TERMS):
+        return False
+    last = other.arg(-1)
+    last = last.arg(1) if type(last) is Monomial else last
+    return isinstance(last, VARIABLES) and last.fixed and abs(factor) > LARGE
 
 
 def is_variable(expression: Any) -> bool:

@@ -24,6 +24,7 @@ from pyomo_dcscp.errors import ModelError, RowError
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
+from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.problem import Pair, Problem, Tag
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
 
@@ -38,6 +39,7 @@ class Reading:
     outdated: set[int] = field(default_factory=set)  # rows that were rewritten after they were tagged
     switches: list[Switch] = field(default_factory=list)  # of Expr_if; their rows come last
     sets: list[WrittenSet] = field(default_factory=list)
+    is_as_written: bool = True  # else its branches of Expr_if are taken on both sides of their switches
     is_detached: bool = False  # it has names in place of components
     _numbers: dict[int | str, int] = field(default_factory=dict)
 
@@ -158,6 +160,7 @@ def _problem(model: Any, reading: Reading, algebra: Algebra) -> Problem:
     variables, rows, (lower, upper) = reading.variables, reading.rows, box_of(reading.variables)
     problem = Problem(*algebra[:4], lower, upper, start_of(variables), reading.problem.sense, algebra.tags)
     problem.pairs, problem.written = reading.problem.pairs, reading.problem.written
+    problem.fidelity = Fidelity.RESTRICTION if reading.switches else Fidelity.EXACT
     add_discrete(problem, variables, reading.sets)
     if suffixes := list(suffixes_of(model)):
         problem.variable_hints, problem.row_hints = hints_of(suffixes, variables), hints_of(suffixes, rows)

@@ -14,7 +14,7 @@ from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.bridge.submodel import Submodel
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
-from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.errors import OptionError, users_code
 from pyomo_dcscp.prepared.prepared import Prepared
 
 # The termination conditions of all of Pyomo's interfaces, by name.
@@ -41,7 +41,7 @@ class PyomoEngine:
         submodel, n = self._submodel, len(subproblem.origin)
         submodel.update(subproblem, np.ones(len(subproblem.row_lower)))
         submodel.bound(subproblem.point(subproblem.lower), subproblem.point(subproblem.upper))
-        with _settings_kept(self._solver):
+        with _settings_kept(self._solver), users_code():
             verdict = self._solve_clone(max(clock.remaining, 0.0))
         if verdict is not EngineStatus.SOLVED:
             return Solution(verdict)

@@ -61,6 +61,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="a solver option; may be repeated")
     add("-t", "--time-limit", type=float, metavar="SECONDS", help="stop with the best point so far (default: no limit)")
     add("--prove", action="store_true", help="then let SCIP bound or beat the answer; needs the extra [global]")
+    add("--rel-gap", "--mip-rel-gap", "--mipgap", type=float, metavar="GAP", help="stop at this gap to a proven bound")
+    add("--abs-gap", type=float, metavar="GAP", help="the same, in the objective's units")
     add("--tee", action="store_true", help="show the iteration log")
     add("--plot", type=Path, metavar="PICTURE", help="save convergence plots, as .png, .svg or .pdf")
     add("--force", action="store_true", help="replace the picture if it exists")

@@ -18,7 +18,8 @@ SHOWN_VARIABLES = 40  # about a screen
 
 
 def solve(args: argparse.Namespace) -> tuple[str, int]:
-    options = options_of(args.option) | ({"prove": True} if args.prove else {})
+    flags = {"prove": args.prove or None, "rel_gap": args.rel_gap, "abs_gap": args.abs_gap}
+    options = options_of(args.option) | {name: value for name, value in flags.items() if value is not None}
     check_picture(args.plot, args.force)
     model = only_model(args)
     limit = {} if args.time_limit is None else {"timelimit": args.time_limit}
@@ -30,7 +31,7 @@ def solve(args: argparse.Namespace) -> tuple[str, int]:
         "iterations": results.solver.iterations,
         "objective": None,
         "violation": None,
-        "bound": report_of(results).outcome.known_bound,
+        "bound": report_of(results).outcome.bound,
         "gap": results.solver.gap,
         "variables": {},
     }

@@ -1,13 +1,13 @@
 """The continuous problems of an integer search: the relaxation, and what is left when an assignment is fixed."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dcscp.algorithms.one_run import one_run
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.integer.presolve import Presolve
-from pyomo_dcscp.linalg.arrays import NO_INDICES, ByVariable, Floats
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.newton.polish import Polished, polish
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.pieces import Piece
@@ -17,7 +17,7 @@ from pyomo_dcscp.prepared.strategy import Polishing
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.stages.attempt import attempt
 from pyomo_dcscp.stages.run import Ended, Run
-from pyomo_dcscp.verdicts.outcome import Outcome
+from pyomo_dcscp.verdicts.evidence import Finding
 
 Box = tuple[ByVariable, ByVariable]
 
@@ -28,7 +28,7 @@ class Continuous:
     def __init__(self, run: Run) -> None:
         self._run, self._prepared, self._presolve = run, run.prepared, Presolve(run.prepared)
 
-    def newton(self, x: ByVariable, box: Box, how: Polishing) -> Polished | None:
+    def newton(self, x: ByVariable, box: Box, how: Polishing, clock: Clock | None = None) -> Polished | None:
         """From x, in a box on the user's variables. None if the linear rows rule it out, or nothing is defined."""
         prepared, run, own = self._prepared, self._run, slice(self._prepared.n_original)
         if (limits := self._limits(x, box)) is None:
@@ -37,7 +37,7 @@ class Continuous:
         for share in (0.0, *INWARD):
             margin = share * np.minimum(upper - lower, prepared.scale.typical[own])
             if (start := Point(prepared, np.clip(x[own], lower + margin, upper - margin))).is_defined:
-                return polish(start, limits, how, run.settings, run.clock)
+                return polish(start, limits, how, run.settings, clock or run.clock)
         return None
 
     def convex_steps(self, x: ByVariable, box: Box) -> Point | None:
@@ -48,8 +48,7 @@ class Continuous:
         is_pinned = (limits.lower == limits.upper)[own]
         is_pinned[[substitution.variable for substitution in self._prepared.problem.substitutions]] = False
         lower, upper = (np.where(is_pinned, limits.lower[own], end) for end in box)
-        part = replace(original, lower=lower, upper=upper, integers=NO_INDICES, ordered_sets=[])
-        part.tape = original.tape
+        part = original.restricted(lower, upper, original.start)
         inner = Run(Prepared(part, run.settings.rewriting, run.settings.largest_unit), run.settings, run.clock, 0, None)
         with suppress(Ended), run.clock.paused_after(tuning.CONVEX_SHARE):
             attempt(
@@ -69,8 +68,11 @@ class Continuous:
         lower[own], upper[own] = np.maximum(lower[own], box[0]), np.minimum(upper[own], box[1])
         return None if (lower > upper).any() else self._presolve(limits._replace(lower=lower, upper=upper))
 
-    def whole_method(self, assignment: Floats, start: ByVariable | None) -> Outcome:
-        """The continuous method, with its verdict and duals, on the model with this assignment fixed."""
+    def whole_method(self, assignment: Floats, start: ByVariable | None) -> Finding:
+        """The continuous method, with its evidence and duals, on the model with this assignment fixed."""
         original, settings = self._prepared.original, self._run.settings
         fixed = original.with_fixed(assignment, np.full(original.n, np.nan) if start is None else start)
-        return one_run(Prepared(fixed, settings.rewriting, settings.largest_unit), settings, self._run.clock)
+        finding = one_run(Prepared(fixed, settings.rewriting, settings.largest_unit), settings, self._run.clock)
+        if finding.failure:
+            raise finding.failure
+        return finding

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer
 from pyomo_dcscp.integer.continuous import Continuous
 from pyomo_dcscp.integer.flips import Flips, objective_weights
@@ -18,10 +19,13 @@ from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.stages.run import Run
-from pyomo_dcscp.verdicts.certificates import GAP
+from pyomo_dcscp.verdicts.evidence import Bound
+from pyomo_dcscp.verdicts.gap import GLOBAL, Gauge
 
 WHOLE = 1e-5  # an integer of a relaxation that is this near to a whole number is one
 DIVE_SHARE, DIVE_STEPS = 0.3, 14  # of the fractional integers that each step of a dive fixes, and the most steps
+PRUNED = 0.4  # of the gap that is wanted, by which a cutoff lies below the best point; HiGHS may take another half
+LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
 
 
 class Explorer:
@@ -30,43 +34,54 @@ class Explorer:
         self.relaxed = self.latest = Point(run.prepared, start)  # `latest` is where Newton's method last ended
         self.assignment: Floats | None = None  # of the best point
         self.tried, self._tried_near, self._ruled_out = set[bytes](), set[bytes](), set[bytes]()
-        self.bound = -math.inf  # on the points that beat the best
+        self.gauge = Gauge.of(run.prepared, run.settings)
         self.share = tuning.FIRST_NEIGHBOURHOOD  # of the integers that a neighbourhood frees
         self.credit = tuning.CREDIT  # for convex steps on assignments where Newton's method fails
         self.region: Region | None = None  # for the outer model, if not all the ranges
         self.firmness, self.seed = 1.0, 0  # a factor on every penalty, and HiGHS's seed
         self._was_all_on = False
-        self.nodes, self.is_unbounded = 0, False
+        self.nodes = 0
+        self._master: Master | None = None
         self.is_exhausted = False  # the outer model has no untried assignment that could beat the best
 
-    @cached_property
+    @property
     def master(self) -> Master:
-        return Master(self.run.prepared, self.relaxed.x, self.run.clock, self.region)
+        self._master = self._master or Master(self.run.prepared, self.relaxed.x, self.run.clock, self.region)
+        return self._master
 
     @cached_property
     def flips(self) -> Flips | None:
         weights = objective_weights(self.run.prepared)
-        return None if weights is None or self.is_linear else Flips(self.run.prepared, weights)
+        return None if weights is None or self.run.prepared.is_linear else Flips(self.run.prepared, weights)
 
-    @cached_property
-    def is_linear(self) -> bool:
-        problem = self.run.prepared.problem
-        return all(form.is_affine for form in problem.forms) and not len(problem.cones.heads)
+    @property
+    def objective(self) -> float:
+        """That of the best point, or else a guess."""
+        point = self.run.best or self.relaxed
+        return point.objective if point.is_defined else self.gauge.settled
 
     @property
     def objective_size(self) -> float:
-        point, scale = self.run.best or self.relaxed, self.run.prepared.scale
-        return max(abs(point.objective) if point.is_defined else 0.0, min(scale.least_cost, 1.0))
+        """What the penalties on tangents are measured against."""
+        return max(self.gauge.size(self.objective), min(self.run.prepared.scale.least_cost, 1.0))
 
     @property
     def cutoff(self) -> float:
         """A point is of interest only below this."""
-        return math.inf if self.run.best is None else self.run.best.objective - 0.4 * GAP * self.objective_size
+        best = self.run.best
+        return math.inf if best is None else best.objective - PRUNED * self.gauge.wanted(best.objective)
+
+    @property
+    def lower_bound(self) -> Bound | None:
+        return None if self._master is None else self._master.evidence
 
     @property
     def is_closed(self) -> bool:
-        """HiGHS may stop at half of GAP below the cutoff, which is still within GAP of the best point."""
-        return self.bound >= self.cutoff - 0.6 * GAP * self.objective_size
+        lowest = None if self.run.best is None else self.run.best.objective
+        return self._master is not None and self.gauge.is_closed(lowest, self._master.bound)
+
+    def forget_tries(self) -> None:
+        self.tried.clear()
 
     def relax(self) -> None:
         run, start = self.run, self.relaxed.x
@@ -96,22 +111,21 @@ class Explorer:
         run.consider(point)
 
     def fix(self, assignment: Floats, x: ByVariable, is_solved: bool = False) -> bool:
-        """Solve for the continuous variables from x, unless that has been done. Says whether it is new."""
-        run, key = self.run, (assignment + 0.0).tobytes()
-        if key in self.tried:
+        """Solve for the continuous variables from x, unless that was done and x is no better. Says if it did."""
+        run, key, cutoff = self.run, (assignment + 0.0).tobytes(), self.cutoff
+        box = run.prepared.original.box_of(assignment)
+        self.offer(point := self.continuous.point_at(np.clip(x[: len(box[0])], *box)), assignment)
+        if key in self.tried and not (run.best is point and point.objective < cutoff):
             return False
         self.tried.add(key)
         run.check_limits()
-        box = run.prepared.original.box_of(assignment)
-        point = self.continuous.point_at(np.clip(x[: len(box[0])], *box))
-        self.offer(point, assignment)
         if is_solved and run.is_feasible(point):
             return True
         with run.clock.paused_after(tuning.FIXED_SHARE):
             polished = self.continuous.newton(x, box, tuning.FIXED)
         if polished is None:
             return True
-        self.latest, self.is_unbounded = polished.point, self.is_unbounded or polished.diverged
+        self.latest = polished.point
         ends = list(filter(None, (polished.point, polished.on_the_way)))
         if self.credit > 0 and not any(map(run.is_feasible, ends)) and not run.prepared.is_convex:
             second = self.continuous.convex_steps(x, box)
@@ -119,8 +133,8 @@ class Explorer:
             self.credit += 1 if second and run.is_feasible(second) else -1
         for end in ends:
             self.offer(end, assignment)
-        if "master" in vars(self):
-            self.master.cut_at(polished.point.x)
+        if self._master:
+            self._master.cut_at(polished.point.x)
         return True
 
     def step(self, step: Step, nodes: int, gap: float, share: float = tuning.MILP_SHARE) -> tuple[MilpAnswer, bool]:
@@ -130,10 +144,18 @@ class Explorer:
         step = replace(step, penalty=self.firmness * step.penalty)
         cutoff = self.cutoff if step.towards is None else math.inf
         effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff, self.seed)
+        size, origin = self.objective_size, self.gauge.origin(self.objective)
+        is_proof = step.is_plain and master.outer.is_exact
+        if is_proof:
+            size = self.gauge.fine_size(self.objective)
+        if is_proof and (self.gauge.rel_gap > GLOBAL or self.gauge.abs_gap):
+            effort = effort._replace(is_enough=lambda f, bound: self.gauge.is_closed(f + origin, bound + origin))
         is_optional = step.towards is None and not master.outer.is_exact  # rounding finds solutions sooner
         with run.clock.paused_at(tuning.LAST_MILP_SHARE), run.clock.paused_after(1.5 * share if is_optional else 1.0):
-            answer = master.solve(step, effort, self.objective_size)
+            answer = master.solve(step, effort, size, origin)
         self.nodes += answer.nodes
+        if run.clock.is_up:
+            self._salvage(answer)
         is_new, fixed = False, 0
         for columns in answer.solutions[: tuning.SOLUTIONS_CUT]:
             is_new |= master.tangents.cut_at(columns) > 0
@@ -143,6 +165,17 @@ class Explorer:
             if self.run.best is not None and not master.outer.terms:
                 break
         return answer, is_new or fixed > 0
+
+    def _salvage(self, answer: MilpAnswer) -> None:
+        """Keep what a MILP has found when the time is up, as it is, or after a moment of Newton's method."""
+        run, original = self.run, self.run.prepared.original
+        for number, columns in enumerate(answer.solutions[: tuning.SOLUTIONS_CUT]):
+            box = original.box_of(assignment := np.round(columns[self.master.discrete]))
+            self.offer(point := self.continuous.point_at(np.clip(columns[: original.n], *box)), assignment)
+            if not number and run.clock.interrupted and not run.is_feasible(point):  # noqa: SIM102
+                if polished := self.continuous.newton(columns, box, tuning.FIXED, Clock(LAST_SECONDS)):
+                    self.offer(polished.point, assignment)
+        run.check_clock()
 
     def search_all(self, penalty: float, at: Point | None = None) -> None:
         """A step over every assignment that has not been tried, on the tangents at a point; by default, the best."""
@@ -210,16 +243,16 @@ class Explorer:
             self.fix(assignment, self.relaxed.x)
 
     def try_all_on(self) -> None:
-        """With few integers and no feasible relaxation, the continuous part is the hard one, an."""
+        """With few integers and no feasible relaxation, the hard part is the continuous one. Switch most units on."""
         run, master = self.run, self.master
         if len(master.discrete) > 2 * tuning.FEW_INTEGERS or run.is_feasible(self.relaxed) or self._was_all_on:
             return
         self._was_all_on = True
         if (whole := master.assignment_of_most()) is not None:
             with run.clock.paused_after(tuning.ALL_ON_SHARE):
-                outcome = self.continuous.whole_method(whole, None)
-            if outcome.x is not None:
-                self.offer(self.continuous.point_at(outcome.x), whole)
+                finding = self.continuous.whole_method(whole, None)
+            if finding.x is not None:
+                self.offer(self.continuous.point_at(finding.x), whole)
 
     def revisit(self) -> None:
         """The best assignment again, from where its envelopes are lowest: its own problem has local minima too."""
@@ -227,7 +260,8 @@ class Explorer:
         assert run.best is not None and assignment is not None
         for penalty in tuning.REVISITS:
             step = Step(run.best.x, penalty, around=assignment, free=np.zeros(len(assignment), dtype=bool))
-            for columns in master.solve(step, Effort(1, cutoff=self.cutoff), self.objective_size).solutions[:1]:
+            effort, origin = Effort(1, cutoff=self.cutoff), self.gauge.origin(self.objective)
+            for columns in master.solve(step, effort, self.objective_size, origin).solutions[:1]:
                 self.tried.discard((assignment + 0.0).tobytes())
                 self.fix(assignment, columns)
 

@@ -12,13 +12,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.engines.milp import Effort, Milp, MilpAnswer, Rows, solve_milp
+from pyomo_dcscp.engines.milp import Effort, MilpAnswer, solve_milp
+from pyomo_dcscp.engines.milp_scaling import Milp, Rows
 from pyomo_dcscp.integer.outer.builder import HUGE, Builder
 from pyomo_dcscp.integer.outer.domains import Region
 from pyomo_dcscp.integer.outer.model import OuterModel
 from pyomo_dcscp.integer.outer.tangents import Tangents, stacked
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask
 from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.verdicts.evidence import Bound, Prover
 
 BOX = 1e3  # in sizes: around the reference, for a step that is unbounded without it
 WIDEST = 1e5  # of a term's range, in its size
@@ -32,6 +35,11 @@ class Step:
     towards: Floats | None = None  # a fractional assignment; the distance to it replaces the objective
     around: Floats | None = None  # an assignment to stay near
     free: Mask | None = None  # the part of that which may change
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the outer model and no more, so that its bound is one on the problem."""
+        return not self.penalty and self.towards is None and self.free is None
 
 
 class Master:
@@ -47,6 +55,13 @@ class Master:
         self._sizes = self._column_sizes(reference)
         self.tangents = Tangents(outer, self._sizes, self._reference)
         self._ruled_out: list[Floats] = []
+        self._floor = math.inf  # a bound on the assignments that are ruled out
+        self._fidelity = prepared.problem.fidelity & (Fidelity.RELAXATION if region is None else Fidelity.NEITHER)
+        self.bound = -math.inf  # the best that a step has given
+
+    @property
+    def evidence(self) -> Bound:
+        return Bound(self.bound, Prover.HIGHS, self._fidelity)
 
     def _column_sizes(self, x: ByVariable) -> Floats:
         outer, typical = self.outer, self._prepared.scale.typical
@@ -62,17 +77,20 @@ class Master:
     def cut_at(self, x: ByVariable) -> int:
         return self.tangents.cut_at(self.outer.columns_at(x))
 
-    def rule_out(self, assignment: Floats) -> bool:
-        """No later step gives it again. Says whether that could be arranged."""
+    def rule_out(self, assignment: Floats, floor: float = -math.inf) -> bool:
+        """No later step gives it again. `floor` is a bound on its points. Says whether that could be arranged."""
         is_inner = (self.lower < assignment) & (assignment < self.upper)
         if is_inner.sum() > MOST_INNER or not np.isfinite((self.upper - self.lower)[is_inner]).all():
             return False
         self._ruled_out.append(assignment)
+        self._floor = min(self._floor, floor)
         return True
 
-    def solve(self, step: Step, effort: Effort, objective_size: float) -> MilpAnswer:
-        milp = self._milp(step, objective_size)
-        size = objective_size if step.towards is None else 1.0
+    def solve(self, step: Step, effort: Effort, objective_size: float, origin: float = 0.0) -> MilpAnswer:
+        """HiGHS sees the objective less `origin`, so its relative gap is of that."""
+        milp, size = self._milp(step, objective_size), objective_size if step.towards is None else 1.0
+        if step.towards is None:
+            milp, effort = milp._replace(offset=milp.offset - origin), effort._replace(cutoff=effort.cutoff - origin)
         answer = solve_milp(milp, effort, size, self._clock)
         if answer.is_unbounded:
             own = slice(self._prepared.problem.n)
@@ -83,7 +101,9 @@ class Master:
             if answer.is_unbounded:  # in a term's own column
                 answer = solve_milp(milp._replace(cost=0 * milp.cost), effort._replace(cutoff=math.inf), 1, self._clock)
             answer = answer._replace(bound=-math.inf, is_unbounded=True)
-        return answer._replace(solutions=[v[: len(self._sizes)] for v in answer.solutions])
+        if step.is_plain and self.outer.is_exact:
+            self.bound = max(self.bound, min(answer.bound + origin, self._floor))
+        return answer._replace(solutions=[v[: len(self._sizes)] for v in answer.solutions], bound=answer.bound + origin)
 
     def assignment_of_most(self) -> Floats | None:
         """The one nearest to every integer's upper bound, at which most units are on."""
@@ -143,7 +163,8 @@ class Master:
         """That share of an assignment's entries which short rows join most closely to a random one."""
         edges, count = self._edges, len(self._sizes)
         weights = np.log1p(np.bincount(edges.row))[edges.row] * rng.exponential(size=edges.nnz)
-        graph = sparse.csr_array((weights, (edges.col, count + edges.row)), shape=(count + edges.shape[0],) * 2)
+        ends = edges.col.astype(np.int32), (count + edges.row).astype(np.int32)  # SciPy before 1.15 takes no others
+        graph = sparse.csr_array((weights, ends), shape=(count + edges.shape[0],) * 2)
         if not len(moves := np.flatnonzero(self.lower < self.upper)):
             return np.zeros(len(self.discrete), dtype=bool)
         distances = dijkstra(graph, directed=False, indices=self.discrete[rng.choice(moves)])[self.discrete[moves]]

@@ -12,26 +12,23 @@ from pyomo_dcscp.integer.improvement import go_round
 from pyomo_dcscp.integer.master import Step
 from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.verdicts.certificates import GAP
-from pyomo_dcscp.verdicts.outcome import Status
-
-FINEST = GAP / 2  # the gap asked of HiGHS at the end
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.verdicts.gap import GLOBAL
 
 
 def close_the_gap(explorer: Explorer) -> bool:
     """Says whether there is nothing more to do. On a nonconvex model a proof is welcome, but not waited for."""
     run, master, most = explorer.run, explorer.master, _node_allowance(explorer)
     nodes = tuning.STEP_NODES if master.outer.terms else most
-    floor = math.inf  # a bound on the assignments that have been ruled out
     for _ in count() if most == ENDLESS else range(tuning.PROOF_STEPS):
-        before = explorer.bound
+        before, size = master.bound, explorer.gauge.fine_size(explorer.objective)
         answer, is_new = _step(explorer, nodes)
-        explorer.bound, explorer.is_unbounded = max(before, min(answer.bound, floor)), answer.is_unbounded
-        if math.isfinite(explorer.bound):
-            run.remark(f"bound: {run.prepared.original.sense * explorer.bound + 0.0:.8g}")
+        is_new |= explorer.gauge.fine_size(explorer.objective) < size / 2  # the next is solved in finer units
+        if math.isfinite(master.bound):
+            run.remark(f"bound: {run.prepared.original.sense * master.bound + 0.0:.8g}")
         if explorer.is_closed or (run.best is not None and run.prepared.is_system):
             return True
-        if answer.is_unbounded and (explorer.is_linear or not is_new):
+        if answer.is_unbounded and (run.prepared.is_linear or not is_new):
             return True
 
         if not answer.is_finished:
@@ -43,12 +40,11 @@ def close_the_gap(explorer: Explorer) -> bool:
                 break
             nodes = min(tuning.NODE_GROWTH * nodes, most - explorer.nodes)
             go_round(explorer, [partial(explorer.search_neighbourhood, 0.0)] * tuning.WALK_IN_PROOF)
-        elif not answer.solutions and not explorer.bound > before:
+        elif not answer.solutions and not master.bound > before:
             break
         elif answer.solutions and not is_new:  # the MILP's tolerances hide what is wrong with this assignment
             assignment = np.round(answer.solutions[0][master.discrete])
-            floor = min(floor, _bound_of(explorer, assignment, answer.bound))
-            if not master.rule_out(assignment):
+            if not master.rule_out(assignment, _bound_of(explorer, assignment, answer.bound)):
                 break
     return False
 
@@ -61,21 +57,20 @@ def _node_allowance(explorer: Explorer) -> int:
 
 def _step(explorer: Explorer, nodes: int) -> tuple[MilpAnswer, bool]:
     """While more cuts are to come, a MILP is solved only to a tenth of the gap that is left."""
-    gap, share = FINEST, 1.0
+    gap, share = min(explorer.gauge.rel_gap, GLOBAL) / 2, 1.0
     if explorer.master.outer.terms:
-        left = (explorer.cutoff - explorer.bound) / explorer.objective_size
-        gap, share = (
-            float(np.clip(left / 10, FINEST, tuning.ROUNDING_GAP)),
-            tuning.MILP_SHARE * nodes / tuning.STEP_NODES,
-        )
+        left = (explorer.cutoff - explorer.master.bound) / explorer.gauge.fine_size(explorer.objective)
+        gap, share = float(np.clip(left / 10, gap, tuning.ROUNDING_GAP)), tuning.MILP_SHARE * nodes / tuning.STEP_NODES
     return explorer.step(Step(), nodes, gap, share if explorer.run.prepared.is_convex else tuning.EXACT_SHARE)
 
 
 def _bound_of(explorer: Explorer, assignment: Floats, known: float) -> float:
     """That of the continuous method's own proof, or else the known one."""
-    outcome = explorer.continuous.whole_method(assignment, None)
-    if outcome.x is not None:
-        explorer.offer(explorer.continuous.point_at(outcome.x), assignment)
-    if outcome.is_global and outcome.objective is not None:
-        return explorer.run.prepared.original.sense * outcome.objective
-    return math.inf if outcome.status is Status.PROVEN_INFEASIBLE else known
+    finding = explorer.continuous.whole_method(assignment, None)
+    if finding.x is not None:
+        explorer.offer(explorer.continuous.point_at(finding.x), assignment)
+    own = finding.lower_bound
+    is_sound = (
+        own and own.fidelity is explorer.run.prepared.problem.fidelity & Fidelity.RESTRICTION
+    )  # no tag is trusted
+    return max(own.value, known) if own and is_sound else known

@@ -22,6 +22,9 @@ from typing import Any
 
 import cloudpickle
 
+from pyomo_dcscp.orphans import ending_with_us
+from pyomo_dcscp.peers.restated import Restated
+
 # A solver may run for OVERRUN * limit + GRACE seconds, since its own clock misses Pyomo's writing and reading.
 OVERRUN = 1.5
 GRACE = 5.0
@@ -33,7 +36,7 @@ JOB, SOLVING, ANSWER, LOG = "job.pickle", "solving", "answer.json", "log.txt"
 
 @dataclass(frozen=True)
 class Job:
-    model: bytes
+    model: bytes | Restated
     solver: str
     plugin: bytes | None  # the solver's class, for a name that only the caller's process has registered
     options: Mapping[str, Any]
@@ -65,7 +68,7 @@ def describe(error: BaseException) -> str:
 def pack_model(model: Any) -> bytes:
     try:
         return pack((model.model(), model))
-    except (TypeError, pickle.PicklingError) as error:
+    except (TypeError, RecursionError, pickle.PicklingError) as error:
         raise ValueError(
             f"Model '{model.name}' cannot be sent to another process: {error}. "
             "Keep that object off the model and out of its rules."
@@ -91,7 +94,8 @@ def execute(job: Job, must_stop: Callable[[], bool] = bool) -> dict[str, Any]:
                 start_new_session=True,
             )
         try:
-            overrun = _wait(process, folder / SOLVING, OVERRUN * job.time_limit + GRACE, must_stop)
+            with ending_with_us(process, name):
+                overrun = _wait(process, folder / SOLVING, OVERRUN * job.time_limit + GRACE, must_stop)
         finally:
             _stop(process)
         if overrun:

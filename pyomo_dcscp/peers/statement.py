@@ -25,7 +25,7 @@ TRANSFORMATIONS = {
 def require_algebraic(model: Any) -> None:
     """Raise ValueError unless `Statement` covers all that the model says."""
     if not isinstance(model, BlockData):
-        raise ValueError(f"compare and prove need a ConcreteModel or one of its blocks, not {type(model).__name__}.")
+        raise ValueError(f"compare needs a ConcreteModel or one of its blocks, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise ValueError(f"Model '{model.name}' is abstract. Compare model.create_instance(data) instead.")
     for kind in model.collect_ctypes(active=True):

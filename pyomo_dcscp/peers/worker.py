@@ -34,7 +34,8 @@ def run(job: Job, solving: Path) -> dict[str, Any]:
     """The fields of the job's row. The file `solving` exists for as long as the solver runs."""
     if job.plugin and job.solver not in pyo.SolverFactory:
         pyo.SolverFactory.register(job.solver)(pickle.loads(job.plugin))
-    _root, model = pickle.loads(job.model)  # a block refers to its parent only weakly
+    # A block refers to its parent only weakly.
+    _root, model = pickle.loads(job.model) if isinstance(job.model, bytes) else (None, job.model.model())
     statement = Statement(model)
     solver = solvers.load(job.solver)
     seconds = max(min(job.time_limit, job.deadline - time.time()), 0.0)

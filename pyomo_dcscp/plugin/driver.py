@@ -1,17 +1,18 @@
 """A solve from end to end, as both of Pyomo's interfaces need it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
 
-from pyomo_dcscp.algorithms.conclusion import plain_contradiction
 from pyomo_dcscp.algorithms.one_run import one_run
 from pyomo_dcscp.algorithms.resume import LastAnswer, resume
 from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
-from pyomo_dcscp.bridge.checking.last_check import checked_by_pyomo
+from pyomo_dcscp.bridge.big_ms import with_big_ms_apart
+from pyomo_dcscp.bridge.checking.as_written import PyomoRows
 from pyomo_dcscp.bridge.discrete import refuse_unbounded_members
 from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, read_traced, unread
 from pyomo_dcscp.bridge.remembering.outline import Outline, are_same
@@ -19,23 +20,24 @@ from pyomo_dcscp.bridge.subsolver import PyomoEngine
 from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
-from pyomo_dcscp.errors import OptionError
+from pyomo_dcscp.errors import OptionError, users_code
 from pyomo_dcscp.integer.method import integer_run
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.plugin.ipopt.options import sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
-from pyomo_dcscp.plugin.proof import proved, require_scip
+from pyomo_dcscp.plugin.proof import OUR_SHARE, ask_scip, require_scip
 from pyomo_dcscp.plugin.report import Iteration, Report
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.search.big_ms import solve_with_small_ms
 from pyomo_dcscp.search.generations import search
 from pyomo_dcscp.stages.run import Watcher
-from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
-
-SEARCH_SHARE = 0.5  # of the time limit, if SCIP is to have the rest
+from pyomo_dcscp.verdicts.certificates import outside_a_domain, plain_contradiction
+from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
+from pyomo_dcscp.verdicts.judge import Judge
 
 
 def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory) -> Report:
@@ -58,44 +60,62 @@ class _Solve:
         for note in ipopts.notes:
             self._log.remark(note)
         self._model, self._settings, self._kept = model, settings, kept
-        self._least_size = 1.0  # of the objective
 
     def report(self) -> Report:
-        model, clock, settings, reading = self._model, self._clock, self._settings, None
+        clock, settings, reading, judge = self._clock, self._settings, unread(), None
+        if settings.prove:
+            require_scip()
         try:
             with clock.catching_interrupts():
                 with clock.guarding():
                     reading, is_new = self._read()
-                if settings.prove:
-                    require_scip(model)
-                if reading.switches:
-                    reading, outcome = solve_by_branches(model, reading, self._outcome, clock, self._log.remark)
-                else:
-                    outcome = self._outcome(reading)
-                outcome = self._checked(reading, outcome, is_new)
+                with clock.paused_at(OUR_SHARE if settings.prove and not reading.switches else 1.0):
+                    if reading.switches:
+                        reading, judge = solve_by_branches(self._model, reading, self._heard, clock, self._log.remark)
+                    else:
+                        judge = self._heard(reading, is_new)
                 if settings.prove:
                     self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
-                    outcome = proved(model, reading, outcome, partial(self._polished, reading), self._least_size, clock)
+                    with self._solving(reading):
+                        ask_scip(judge, self._polished, reading.row_name, clock)
         except OutOfTime:
-            outcome = Outcome(Status.at_limit(clock), "The model was still being read or prepared.")
-        if not settings.load_nearest or outcome.x is not None:
-            outcome.nearest = None
-        report = Report(reading or unread(), outcome, settings.rewriting, clock.elapsed)
+            judge = Judge(reading.problem, PyomoRows(reading), settings)
+            judge.note("The model was still being read or prepared.", Stop.at_limit(clock))
+        if judge.best.x is None and judge.best.failure:
+            raise judge.best.failure
+        with np.errstate(all="ignore"):
+            report = Report(reading, judge.verdict(), settings.rewriting, clock.elapsed)
         self._log.ending(report)
         report.log = self._log.text
         return report
 
-    def _checked(self, reading: Reading, outcome: Outcome, is_new: bool = True) -> Outcome:
-        with collector_paused(), np.errstate(all="ignore"):
-            return checked_by_pyomo(reading, outcome, self._settings, is_new)
+    @contextmanager
+    def _solving(self, reading: Reading) -> Iterator[None]:
+        with reading.naming_rows(self._settings.rewriting), one_thread(), own_scheduler():
+            yield
 
-    def _polished(self, reading: Reading, x: ByVariable) -> Outcome:
+    def _heard(self, reading: Reading, is_new: bool = True) -> Judge:
+        """A judge that has heard all that our own methods find."""
+        with self._solving(reading):
+            with self._clock.guarding(), np.errstate(all="ignore"):
+                judge = Judge(with_big_ms_apart(reading), PyomoRows(reading, is_new), self._settings)
+            if contradiction := plain_contradiction(judge.problem, self._settings.feasibility_tolerance):
+                judge.hear(contradiction)
+                return judge
+            try:
+                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name)
+            except OutOfTime:
+                if judge.best.x is None:
+                    raise
+                judge.note(stop=Stop.at_limit(self._clock))
+        return judge
+
+    def _polished(self, problem: Problem, x: ByVariable) -> Finding:
         """One run from another solver's point, with its integers fixed."""
-        problem, settings = reading.problem, replace(self._settings, algorithm="auto", subsolver="auto", polish=True)
-        problem = problem.with_fixed(np.round(problem.assignment_at(x)), x)
-        with reading.naming_rows(settings.rewriting), one_thread(), own_scheduler(), np.errstate(all="ignore"):
-            outcome = one_run(Prepared(problem, settings.rewriting, settings.largest_unit), settings, self._clock)
-        return self._checked(reading, outcome)
+        settings = replace(self._settings, algorithm="auto", subsolver="auto", polish=True)
+        with np.errstate(all="ignore"):
+            fixed = problem.with_fixed(np.round(problem.assignment_at(np.nan_to_num(x))), x)
+            return one_run(Prepared(fixed, settings.rewriting, settings.largest_unit), settings, self._clock)
 
     def _read(self) -> tuple[Reading, bool]:
         """The reading, and whether it was made anew."""
@@ -108,13 +128,8 @@ class _Solve:
             kept.answer = None
         return kept.reading, True
 
-    def _outcome(self, reading: Reading) -> Outcome:
-        settings = self._settings
-        with reading.naming_rows(settings.rewriting), one_thread(), own_scheduler():
-            return plain_contradiction(reading.problem, settings.feasibility_tolerance) or self._run(reading)
-
-    def _run(self, reading: Reading) -> Outcome:
-        settings, clock, log, problem = self._settings, self._clock, self._log, reading.problem
+    def _run(self, reading: Reading, problem: Problem) -> tuple[Finding, Prepared]:
+        settings, clock, log = self._settings, self._clock, self._log
         if settings.is_remote and settings.starts != 1 and (externals := problem.graph.externals):
             raise OptionError(
                 f"'{externals[0].name}' is an ExternalFunction, which cannot be sent to workers. Use workers=1."
@@ -124,9 +139,8 @@ class _Solve:
         last = None if problem.is_mixed_integer else self._kept.answer
         last = last if last and settings.starts == 1 and last.leads_to(problem, settings) else None
         prepared = self._prepared(problem, last and last.prepared)
-        if (is_crossed := prepared.problem.lower > prepared.problem.upper).any():
-            detail = "A function of it is defined only outside its bounds."
-            return Outcome(Status.PROVEN_INFEASIBLE, detail, crossed_variable=int(is_crossed.argmax()))
+        if contradiction := outside_a_domain(prepared):
+            return contradiction, prepared
         if problem.ordered_sets:
             refuse_unbounded_members(problem, prepared.ranges, reading.variables, reading.sets)
         if isinstance(settings.subsolver, str):
@@ -135,15 +149,13 @@ class _Solve:
         else:
             settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, self._model, reading, prepared))
         log.summary(prepared, settings)
-        self._least_size = min(prepared.scale.least_cost, 1.0)
         watcher = Watcher(partial(self._watch, reading), log.remark)
         if settings.starts != 1:
-            with clock.paused_at(SEARCH_SHARE if settings.prove else 1.0):
-                return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
+            return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
         if problem.is_mixed_integer:
-            return integer_run(prepared, settings, clock, watch=watcher)
-        if last and (outcome := resume(prepared, last, settings, clock, watcher)):
-            return self._keep(reading, prepared, outcome, last.engines)
+            return integer_run(prepared, settings, clock, watch=watcher), prepared
+        if last and (finding := resume(prepared, last, settings, clock, watcher)):
+            return self._keep(reading, prepared, finding, last.engines)
         prepared, engines = self._prepared(problem, None) if last else prepared, Made()
         return self._keep(reading, prepared, one_run(prepared, settings, clock, watch=watcher, made=engines), engines)
 
@@ -154,16 +166,17 @@ class _Solve:
     def _watch(self, reading: Reading, index: int, record: Record) -> bool:
         if self._settings.starts == 1:
             self._log.iteration(index, record)
-        answer = self._callback and self._callback(Iteration(index, record, reading))
+        with users_code():
+            answer = self._callback and self._callback(Iteration(index, record, reading))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-    def _keep(self, reading: Reading, prepared: Prepared, outcome: Outcome, engines: Made) -> Outcome:
+    def _keep(self, reading: Reading, prepared: Prepared, finding: Finding, engines: Made) -> tuple[Finding, Prepared]:
         """A solve that finds no optimum leaves the last one in place."""
-        x, multipliers, costs = outcome.x, outcome.multipliers, outcome.reduced_costs
+        x, multipliers, costs = finding.x, finding.multipliers, finding.reduced_costs
         may_resume = self._settings.is_auto and not reading.switches
         if may_resume and x is not None and multipliers is not None and costs is not None:
             self._kept.answer = LastAnswer(prepared, x, multipliers, reading.problem.sense * costs, engines)
-        return outcome
+        return finding, prepared
 
 
 def _check_for_integers(settings: Settings) -> None:

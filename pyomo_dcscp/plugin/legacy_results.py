@@ -70,7 +70,7 @@ def _summary(model: Any, report: Report) -> SolverResults:
     )
     if reading.rows[0] is not None:
         problem.sense = reading.rows[0].sense
-        ends = (outcome.known_bound, outcome.objective)[:: int(reading.problem.sense)]
+        ends = (outcome.bound, outcome.objective)[:: int(reading.problem.sense)]
         for name, end in zip(("lower_bound", "upper_bound"), ends):
             if end is not None:
                 setattr(problem, name, end)

@@ -7,7 +7,7 @@ from typing import TextIO
 from pyomo_dcscp.plugin.report import Report
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
-from pyomo_dcscp.verdicts.outcome import Outcome, Record
+from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
 
 ITERATION = "{:>5}  {:>15}  {:>9}  {:>9}  {:>9}  {}"
 RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
@@ -32,7 +32,7 @@ class Log:
         if settings.starts == 1:
             self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
         else:
-            self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "status")
+            self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "ending")
 
     def remark(self, text: str) -> None:
         self._write(text)
@@ -42,12 +42,10 @@ class Log:
         penalty = f"{record.penalty:.2e}" if record.penalty else "-"
         self._write_in_table(ITERATION.format(index, f"{record.objective:.8g}", *small, penalty, record.subsolver))
 
-    def run(self, number: int, outcome: Outcome | None, best: Outcome) -> None:
-        values = ("-" if o is None or o.objective is None else f"{o.objective:.8g}" for o in (outcome, best))
-        status = "worker lost" if outcome is None else outcome.status.name.lower().replace("_", " ")
-        status = "dropped" if outcome and outcome.is_dropped else status
-        iterations, seconds = len(outcome.records) if outcome else "-", time.perf_counter() - self._started
-        self._write_in_table(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", status))
+    def run(self, number: int, finding: Finding | None, best: Finding) -> None:
+        values = ("-" if own is None or own.objective is None else f"{own.objective:.8g}" for own in (finding, best))
+        iterations, seconds = len(finding.records) if finding else "-", time.perf_counter() - self._started
+        self._write_in_table(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", _ending(finding)))
 
     def ending(self, report: Report) -> None:
         objective = "" if report.outcome.objective is None else f"objective: {report.outcome.objective:.10g}   "
@@ -64,3 +62,11 @@ class Log:
         for stream in self._streams:
             stream.write(self._lines[-1])
             stream.flush()
+
+
+def _ending(finding: Finding | None) -> str:
+    if finding is None or finding.is_dropped:
+        return "dropped" if finding else "worker lost"
+    if finding.stop is not Stop.FINISHED:
+        return finding.stop.name.lower().replace("_", " ")
+    return "diverged" if finding.ray else "no point" if finding.x is None else "converged"

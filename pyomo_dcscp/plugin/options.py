@@ -12,6 +12,7 @@ from pyomo_dcscp.plugin.ipopt import options as ipopt_options
 
 ALGORITHMS = ("auto", "scp", "relaxed", "dca")
 SUBSOLVERS = ("auto", "highs", "ipopt", "clarabel")
+SPELLINGS = {"timelimit": "time_limit", "mip_rel_gap": "rel_gap", "mipgap": "rel_gap", "mip_abs_gap": "abs_gap"}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -105,6 +106,10 @@ OPTIONS = {
     "prove": Option(
         False, _truth, "Then let SCIP bound or beat the answer, in the time that is left. Needs `[global]`."
     ),
+    "rel_gap": Option(
+        None, _number(0, True), "Stop at this [gap](results.md#gaps) to a proven bound. Also `mip_rel_gap` or `mipgap`."
+    ),
+    "abs_gap": Option(None, _number(0, True), "Stop when the objective is this close to a proven bound."),
     "load_nearest": Option(False, _truth, "If no point is feasible, load the least infeasible one, for debugging."),
     "time_limit": Option(None, _seconds, "Seconds for the whole solve. Also spelt `timelimit`."),
 }
@@ -114,7 +119,7 @@ def checked(given: Mapping[str, Any], keywords: Iterable[str] = (), as_keywords:
     """Our options and Ipopt's, converted. None stands for the default. `keywords` are the other ones of `solve`."""
     values = {}
     for name, value in given.items():
-        name = "time_limit" if name == "timelimit" else name
+        name = SPELLINGS.get(name, name)
         if name not in OPTIONS and not ipopt_options.is_ipopts(name):
             raise OptionError(f"dcscp has no option '{name}'. {_hint(name, list(keywords), as_keywords)}")
         try:

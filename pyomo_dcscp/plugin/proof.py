@@ -1,89 +1,93 @@
-"""prove=True: SCIP gets our point and the rest of the time, and its answer is checked like any engine's."""
+"""prove=True: SCIP gets our point and the rest of the time. Its point and its bound go to the judge like any other."""
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.errors import OptionError
-from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.peers.process import Job, execute, pack_model
+from pyomo_dcscp.linalg.arrays import ByVariable, largest
+from pyomo_dcscp.peers.process import Job, execute
+from pyomo_dcscp.peers.restated import Restated
 from pyomo_dcscp.peers.solvers import SCIP
-from pyomo_dcscp.peers.statement import require_algebraic
-from pyomo_dcscp.verdicts.outcome import ANSWER, Outcome, Prover, Status
+from pyomo_dcscp.prepared.magnitudes import term_sizes
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.search.big_ms import exact_for_a_proof
+from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover, Stop
+from pyomo_dcscp.verdicts.judge import Judge
 
-CLOSED = 1e-4  # the relative gap within which a point is global; SCIP's own points gain about this from its tolerance
-SCIP_GAP = 1e-5
-LOOSE = 1e-4  # the violation up to which SCIP's point is worth a polish
-RESERVE = 0.1  # of the time that is left, for that polish
+OUR_SHARE = 0.5  # of the time limit, before SCIP has the rest
+RESERVE = 0.1  # of the time that is left, for polishing SCIP's point
 GRACE = 1.0  # seconds past the limit, after which SCIP is stopped
+LOOSE = 1e-4  # the violation up to which SCIP's point is worth a polish
+FEASIBILITY = 1e-7  # SCIP's; its bound is lower by what this gains, and at its default that can exceed the gap
+LARGEST_TERM = 1e9  # of a scaled row; beyond, SCIP's tolerance is below the rounding, and its word is not taken
+
+Polish = Callable[[Problem, ByVariable], Finding]
 
 
-def require_scip(model: Any) -> None:
+def require_scip() -> None:
     if find_spec("pyscipopt") is None:
         raise OptionError("prove=True needs SCIP: pip install pyscipopt (the extra [global]).")
-    require_algebraic(model)
 
 
-def proved(
-    model: Any,
-    reading: Reading,
-    ours: Outcome,
-    polish: Callable[[ByVariable], Outcome],
-    least_size: float,
-    clock: Clock,
-) -> Outcome:
-    """`least_size` is what a gap is measured against, where the objective is near zero."""
-    is_settled = ours.is_global or ours.status in (Status.PROVEN_INFEASIBLE, Status.UNBOUNDED, Status.INTERRUPTED)
-    if is_settled or (ours.x is not None and reading.problem.forms[0].is_constant):
-        return ours
+def ask_scip(judge: Judge, polish: Polish, name: Callable[[int], str], clock: Clock) -> None:
+    if judge.is_settled or clock.interrupted or (judge.best.x is not None and judge.problem.forms[0].is_constant):
+        return None
     if clock.is_up:
-        return _noting(ours, "No time was left for SCIP.")
-    names, sense = [var.name for var in reading.variables], reading.problem.sense
-    point = None if ours.x is None else dict(zip(names, ours.x.tolist()))
-    seconds = (1 - RESERVE) * clock.remaining
-    deadline = clock.started + clock.elapsed + seconds
-    job = Job(pack_model(model), SCIP[0], None, {"limits/gap": SCIP_GAP}, seconds, LOOSE, point, deadline)
-    answer = execute(job, lambda: clock.interrupted or clock.remaining < -GRACE)
+        return judge.note("No time was left for SCIP.")
+    if judge.problem.graph.externals or judge.problem.fidelity is not Fidelity.EXACT:
+        return judge.note("SCIP gave no bound, as it takes no ExternalFunction and no Expr_if on a free variable.")
+    restated, steepest = _restated(exact_for_a_proof(judge), judge)
+    answer = execute(_job(restated, judge, clock), lambda: clock.interrupted or clock.remaining < -GRACE)
     if clock.interrupted:
-        return replace(ours, status=Status.INTERRUPTED)
+        return judge.note(stop=Stop.INTERRUPTED)
 
-    best = ours
-    if answer.get("feasible") and _beats(answer["objective"] or 0.0, ours, sense, least_size, SCIP_GAP):
-        theirs = polish(np.array([answer["point"].get(name, np.nan) for name in names]))
-        if theirs.status is Status.UNBOUNDED:
-            return theirs
-        if theirs.objective is not None and _beats(theirs.objective, ours, sense, least_size, 0.0):
-            best = _noting(replace(ours, **{name: getattr(theirs, name) for name in ANSWER}), "SCIP found this point.")
-            best.records, best.start, best.worst_rows = ours.records + theirs.records, ours.start, []
-    return _with_claim(best, answer, sense, least_size)
-
-
-def _with_claim(best: Outcome, answer: dict[str, Any], sense: float, least_size: float) -> Outcome:
-    if answer["status"] == "infeasible":
-        if best.x is None:
-            return replace(best, status=Status.PROVEN_INFEASIBLE, prover=Prover.SCIP, detail="")
-        return _noting(best, "SCIP calls the model infeasible, which this point refutes.")
-    if (bound := answer.get("bound")) is None:
-        return _noting(best, f"SCIP gave no bound ({answer['status']}). {answer.get('message', '')}".strip())
-    if best.objective is not None:
-        gap = sense * (best.objective - bound) / max(abs(best.objective), least_size)
-        if gap < -CLOSED:
-            return _noting(best, f"SCIP's bound, {bound:.8g}, is dropped, as this point beats it.")
-        bound = best.objective if gap < 0 else bound
-        best = replace(best, is_global=gap <= CLOSED and best.status is Status.OPTIMAL)
-    if best.bound is not None and sense * best.bound > sense * bound and not best.is_global:
-        return best  # that of HiGHS is the better
-    return replace(best, bound=bound, prover=Prover.SCIP)
+    if answer.get("feasible") and _is_worth_a_polish(restated.objective(answer["objective"] or 0.0), judge):
+        before = judge.best.x
+        judge.hear(polish(restated.problem, restated.point(answer["point"])))
+        judge.note("SCIP found this point." * (judge.best.x is not before))
+    if (value := math.inf if answer["status"] == "infeasible" else answer.get("bound")) is None:
+        return judge.note(f"SCIP gave no bound ({answer['status']}). {answer.get('message', '')}".strip())
+    if steepest is not None:
+        return judge.note(f"SCIP's bound is not taken, as the numbers in '{name(steepest)}' lie too far apart.")
+    return judge.weigh(Bound(restated.objective(value), Prover.SCIP, restated.problem.fidelity))
 
 
-def _beats(value: float, ours: Outcome, sense: float, least_size: float, margin: float) -> bool:
-    return ours.objective is None or sense * (ours.objective - value) > margin * max(abs(value), least_size)
+def _restated(problem: Problem, judge: Judge) -> tuple[Restated, int | None]:
+    """And a row whose terms are too large for SCIP, in units of what decides it."""
+    with np.errstate(all="ignore"):
+        scale = Prepared(problem, Rewriting.PAPER).scale
+    layout, units = problem.tape.layout, np.where(problem.is_integer, 1.0, scale.typical[: problem.n])
+    row_units = np.where(scale.rows < 0.1, scale.rows, np.maximum(scale.rows / 1e3, 1.0))[: len(problem.forms)]
+    owners = np.concatenate([layout.linear.form, layout.quadratic.form, layout.atoms.form])
+    sizes = np.concatenate(term_sizes(layout, units))
+    least = 1 / largest(owners, 1 / np.maximum(sizes, 1e-300), layout.size)[layout.outputs].clip(1e-300)
+    row_units = np.minimum(row_units, np.maximum(least, 1.0))  # a big M is no measure of its row
+    row_units[0] = scale.least_cost if judge.best.x is None else judge.gauge.fine_size(judge.cutoff) / 10
+    row_units = 2.0 ** np.round(np.log2(row_units))
+    heights = largest(owners, sizes, layout.size)[layout.outputs] / row_units
+    steepest = int(heights.argmax()) if heights.max() > LARGEST_TERM else None
+    return Restated(problem, 2.0 ** np.round(np.log2(units)), row_units), steepest
 
 
-def _noting(outcome: Outcome, text: str) -> Outcome:
-    return replace(outcome, detail=f"{outcome.detail} {text}".strip())
+def _job(restated: Restated, judge: Judge, clock: Clock) -> Job:
+    gauge, x, seconds = judge.gauge, judge.best.x, (1 - RESERVE) * clock.remaining
+    options = {"numerics/feastol": FEASIBILITY, "limits/gap": gauge.rel_gap / 2}
+    wanted = gauge.abs_gap
+    if x is not None:  # SCIP's relative gap is of its own objective, which has no constant
+        wanted = gauge.wanted(judge.cutoff)
+        options["limits/gap"] = min(options["limits/gap"], wanted / 2 / (abs(judge.cutoff - gauge.constant) or 1.0))
+    options["limits/absgap"] = wanted / 2 / float(restated.row_units[0])
+    point = None if x is None else restated.by_name(x)
+    return Job(restated, SCIP[0], None, options, seconds, LOOSE, point, clock.started + clock.elapsed + seconds)
+
+
+def _is_worth_a_polish(objective: float, judge: Judge) -> bool:
+    is_better = judge.best.x is None or objective < judge.cutoff - judge.gauge.for_global(judge.cutoff) / 10
+    return is_better or judge.best.minimum is None

@@ -10,7 +10,9 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import Formulas
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.rewriting import Rewriting
-from pyomo_dcscp.verdicts.outcome import Outcome, Prover, Record, Status
+from pyomo_dcscp.verdicts.evidence import Prover, Record
+from pyomo_dcscp.verdicts.judge import NAMES
+from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
 ATTRIBUTE = "_dcscp_report"
 
@@ -30,7 +32,6 @@ _INFEASIBLE = {
     Prover.HIGHS: "That rests on HiGHS, which finds no integer point in a linear outer model.",
     Prover.SCIP: "That rests on SCIP's own search.",
 }
-_NAMES = {Prover.DCSCP: "Our", Prover.HIGHS: "HiGHS's", Prover.SCIP: "SCIP's"}
 
 
 class Iteration:
@@ -91,7 +92,7 @@ class Report:
             )
         if outcome.bound is not None and not outcome.is_global:
             gap = "" if outcome.gap is None else f", a gap of {100 * outcome.gap:.3g}%"
-            text += f" {_NAMES[outcome.prover]} bound is {outcome.bound:.8g}{gap}."
+            text += f" {NAMES[outcome.prover]} bound is {outcome.bound:.8g}{gap}."
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.dropped_runs:
@@ -106,6 +107,8 @@ class Report:
         status, prover = self.outcome.status, self.outcome.prover
         if status is Status.OPTIMAL and self.outcome.is_global:
             return _GLOBAL[prover]
+        if self.outcome.is_within_gap:
+            return "Found a point within the gap that was asked for."
         if status is Status.OPTIMAL and self.reading.problem.is_mixed_integer:
             return "Found a local optimum: whole, feasible, stationary, and the best in the neighbourhoods searched."
         if status is Status.OPTIMAL:

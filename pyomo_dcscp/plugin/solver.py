@@ -88,7 +88,7 @@ def _results(loader: Any) -> Results:
         )
     if report.reading.rows[0] is not None:
         results.incumbent_objective = outcome.objective
-        bound = outcome.known_bound
+        bound = outcome.bound
         results.objective_bound = -report.reading.problem.sense * math.inf if bound is None else bound
     results.solution_loader, results.solver_log = loader, report.log
     results.timing_info.wall_time = report.seconds

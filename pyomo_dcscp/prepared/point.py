@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable, add_up
 from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.scale import ROUNDING
 from pyomo_dcscp.problem.sides import per_side
+from pyomo_dcscp.problem.tolerance import ROUNDING
 
 NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
+SLIGHT = 1e-11  # of a row's unit; less rounding than this is far within any tolerance
 
 
 class Point:
@@ -47,12 +48,17 @@ class Point:
 
     @cached_property
     def infeasibility(self) -> float:
-        """What decides feasibility: at least `violation`, and more where a row's numbers are small."""
-        return self._worst(self.feasibility_units)
+        """What decides feasibility. Rounding is allowed for, in the terms that the model's data makes large."""
+        worst = self._worst(self.feasibility_units)
+        if not worst or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
+            return worst
+        gradients, tame = self.prepared.problem.tape.gradients, self.x * self.prepared.is_tame(self.x)
+        terms = add_up(gradients.rows, np.abs(self.here.jacobian * tame[gradients.columns]), len(self.row_sizes))
+        return self._worst(self.feasibility_units, ROUNDING * per_side(terms))
 
-    def _worst(self, units: BySide) -> float:
+    def _worst(self, units: BySide, allowed: BySide | float = 0.0) -> float:
         own = slice(len(self.prepared.original.bound_sizes))
-        return float((self.excess[own] / units[own]).max(initial=0.0))
+        return float(((self.excess - allowed)[own] / units[own]).max(initial=0.0))
 
     def is_feasible_but_for_rounding(self, tolerance: float, rounding: float = ROUNDING) -> bool:
         return self._worst(tolerance * self.feasibility_units + rounding * self.terms) <= 1
@@ -63,7 +69,8 @@ class Point:
 
     @cached_property
     def feasibility_units(self) -> BySide:
-        return self.prepared.scale.feasibility_units(self.terms, self.row_sizes)
+        scale = self.prepared.scale
+        return np.minimum(scale.feasibility_units(self.terms, self.row_sizes), scale.tolerance.units(self.here))
 
     @cached_property
     def own_sizes(self) -> BySide:

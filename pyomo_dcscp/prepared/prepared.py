@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_dcscp.errors import RowError
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, RowMask, SideMask
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, RowMask, SideMask, VariableMask
 from pyomo_dcscp.linalg.fill import factorization_work
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.omega import convex_sides, hard_sides
@@ -28,9 +28,12 @@ from pyomo_dcscp.problem.sides import (
     side_of,
     upper_side,
 )
-from pyomo_dcscp.problem.tightening import tighten, tighten_by_linear_rows
+from pyomo_dcscp.problem.tightening import HUGE, tighten, tighten_by_linear_rows
 from pyomo_dcscp.splitting.distances import Distances, distance_sides
 from pyomo_dcscp.splitting.split import Rule, Split
+
+WHOLE = 1e-6  # a derived bound this near to a whole number does not cut it off
+RUN_AWAY = 1e6  # times a variable's typical size, which counts as 1 up to 1e5
 
 
 class Prepared:
@@ -91,13 +94,34 @@ class Prepared:
             lo, hi = tighten_by_linear_rows(self.original)
         if len(whole := problem.integers):
             lo, hi = lo.copy(), hi.copy()
-            lo[whole], hi[whole] = np.minimum(np.ceil(lo[whole]), np.floor(hi[whole])), np.floor(hi[whole])
+            hi[whole] = np.floor(hi[whole] + WHOLE)
+            lo[whole] = np.minimum(np.ceil(lo[whole] - WHOLE), hi[whole])
         lower, upper = problem.lower.copy(), problem.upper.copy()
         lower[:own], upper[:own] = (
             np.clip(lo[:own], lower[:own], upper[:own]),
             np.clip(hi[:own], lower[:own], upper[:own]),
         )
         return lower, upper
+
+    @cached_property
+    def full_ranges(self) -> tuple[ByVariable, ByVariable]:
+        """With each auxiliary in the range of its definition, as it is at every point."""
+        lower, upper, own = self.ranges[0].copy(), self.ranges[1].copy(), self.n_original
+        if self.problem.auxiliaries:
+            lo, hi = Ranges(self.problem.definitions.layout, lower[:own], upper[:own]).outputs
+            lower[own:], upper[own:] = np.maximum(lower[own:], lo), np.minimum(upper[own:], hi)
+        return lower, upper
+
+    def is_tame(self, x: ByVariable) -> VariableMask:
+        """By variable: whether the model's data accounts for its size, so that it has not run away."""
+        is_tame = np.abs(x) <= RUN_AWAY * self.scale.typical[: len(x)]
+        if is_tame.all():
+            return is_tame
+        return is_tame | (np.abs(np.where(x > 0, self.ranges[1][: len(x)], self.ranges[0][: len(x)])) < HUGE)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return all(form.is_affine for form in self.problem.forms) and not len(self.problem.cones.heads)
 
     @property
     def is_system(self) -> bool:

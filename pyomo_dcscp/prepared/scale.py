@@ -14,6 +14,7 @@ from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.sides import interleaved, per_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
+from pyomo_dcscp.problem.tolerance import Tolerance
 
 # A likely size near 1 counts as 1, since the modeller's unit is a better guess than ours. Large values are common in
 # well-chosen units, and the iterate reveals them. A small one shows that the units were not chosen to fit.
@@ -24,7 +25,6 @@ NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reas
 NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
 GRACE = 10.0  # a row is held more tightly than documented only once its terms are this much smaller than 1
 VANISHING = 1e-6  # terms below this share of their typical size are taken to be on their way to zero
-ROUNDING = 4 * np.finfo(float).eps  # of a row's value, relative to the sum of its terms
 
 
 class Scale:
@@ -73,8 +73,8 @@ class Scale:
         bounds = np.where(np.isfinite(problem.bounds), problem.bounds, 0.0)
         constants = interleaved(layout.constant[layout.outputs], -layout.constant[layout.outputs])
         self._constants, self._net = np.abs(bounds) + np.abs(constants), np.abs(bounds - constants)  # by side
-        self.sides = np.minimum(problem.bound_sizes, GRACE * np.maximum(per_side(self.rows), self._net))
-        self.sides = np.minimum(self.sides, largest_unit)
+        self.tolerance = Tolerance(problem, largest_unit)
+        self.sides = np.minimum(self.tolerance.widest, GRACE * np.maximum(per_side(self.rows), self._net))
 
     def magnitude(self, x: ByVariable) -> ByVariable:
         """By variable: |x|, or its typical size if that is more."""

@@ -23,6 +23,8 @@ class Settings:
     workers: int
     executor: Any
     prove: bool = False
+    rel_gap: float | None = None
+    abs_gap: float | None = None
     load_nearest: bool = False
     absolute_tolerance: float = math.inf  # Ipopt's constr_viol_tol
     newton_options: dict[str, Any] = field(default_factory=dict)  # Ipopt's, which override ours in a polish

@@ -1,1 +1,1 @@
-"""Rows and bounds, and their exact rewritings."""
+"""Rows and bounds, and their rewritings."""

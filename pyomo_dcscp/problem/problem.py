@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pyomo_dcscp.linalg.arrays import (
     VariableMask,
     add_up,
 )
+from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.sides import interleaved
 
 
@@ -57,6 +58,15 @@ class OrderedSet(NamedTuple):
     starts: range
 
 
+class BigMRow(NamedTuple):
+    """side * (row - bound) = rest + sum of M * count, where each count is a whole combination of integers."""
+
+    side: float  # 1 for an upper bound or the objective, and -1 for a lower bound
+    rest: Form
+    terms: list[tuple[float, Form]]  # each M with its count
+    size: float  # of the rest, typically
+
+
 @dataclass
 class Problem:
     """min forms[0] subject to row_lower <= forms <= row_upper and lower <= x <= upper."""
@@ -79,10 +89,25 @@ class Problem:
     convex_rows: set[int] = field(default_factory=set)  # whose tags need no proof, as they are of Pyomo's cones
     integers: Indices = field(default_factory=NO_INDICES.copy)  # those with a choice of values; their bounds are whole
     ordered_sets: list[OrderedSet] = field(default_factory=list)
+    big_ms: dict[int, BigMRow] = field(default_factory=dict)  # by row, where the form keeps them apart
+    fidelity: Fidelity = Fidelity.EXACT  # to the model as it is written
 
     def __setstate__(self, state: dict) -> None:
-        """Results that were pickled before there were integers have none."""
-        vars(self).update({"integers": NO_INDICES, "ordered_sets": []} | state)
+        """Results that were pickled by an earlier release lack some fields."""
+        vars(self).update({"integers": NO_INDICES, "ordered_sets": [], "big_ms": {}} | state)
+
+    def rewritten(self, fidelity: Fidelity, **changes: Any) -> "Problem":
+        """The one way to another problem that is to be solved in this one's place."""
+        other = replace(self, fidelity=self.fidelity & fidelity, **changes)
+        if other.forms is self.forms:
+            other.tape = self.tape
+        return other
+
+    def restricted(self, lower: ByVariable, upper: ByVariable, start: ByVariable) -> "Problem":
+        """The continuous problem in a box, which must fix the integers if its points are to be this one's."""
+        is_fixed = (lower == upper)[self.integers].all()
+        changes = {"lower": lower, "upper": upper, "start": start, "integers": NO_INDICES, "ordered_sets": []}
+        return self.rewritten(Fidelity.RESTRICTION if is_fixed else Fidelity.NEITHER, **changes)
 
     @property
     def is_mixed_integer(self) -> bool:
@@ -118,10 +143,18 @@ class Problem:
     def with_fixed(self, assignment: Floats, start: ByVariable) -> "Problem":
         """The continuous problem that is left."""
         lower, upper = self.box_of(assignment)
-        start = np.where(lower == upper, lower, start)
-        fixed = replace(self, lower=lower, upper=upper, start=start, integers=NO_INDICES, ordered_sets=[])
-        fixed.tape = self.tape
-        return fixed
+        return self.restricted(lower, upper, np.where(lower == upper, lower, start))
+
+    def relaxed(self, start: ByVariable) -> "Problem":
+        """With no integers and no ordered sets."""
+        return self.rewritten(Fidelity.RELAXATION, start=start, integers=NO_INDICES, ordered_sets=[])
+
+    def is_in_domain(self, x: ByVariable) -> bool:
+        """Whether the bounds, the integers and the ordered sets hold, exactly."""
+        lower, upper = (
+            self.box_of(np.round(self.assignment_at(x))) if self.is_mixed_integer else (self.lower, self.upper)
+        )
+        return bool(((lower <= x) & (x <= upper)).all())
 
     @property
     def has_hints(self) -> bool:
@@ -142,7 +175,7 @@ class Problem:
 
     @cached_property
     def bound_sizes(self) -> BySide:
-        """What each side's violation is measured against: max(1, |bound|)."""
+        """What a violation that is reported is relative to: max(1, |bound|)."""
         return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
 
     def excess(self, values: ByRow) -> BySide:
@@ -153,4 +186,4 @@ class Problem:
 def _held(ordered: OrderedSet, x: ByVariable) -> Floats:
     """By window: the sum of its members' sizes."""
     sizes = np.where(np.array(ordered.members) >= 0, np.abs(x[ordered.members]), 0.0)
-    return np.array([sizes[start : start + ordered.level].sum() for start in ordered.starts])
+    return np.lib.stride_tricks.sliding_window_view(sizes, ordered.level).sum(axis=1)[ordered.starts]

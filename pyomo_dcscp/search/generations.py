@@ -14,25 +14,22 @@ from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.search.tally import Tally
 from pyomo_dcscp.search.workers import WorkerPool
 from pyomo_dcscp.stages.run import Watcher
-from pyomo_dcscp.verdicts.outcome import Outcome, Status
+from pyomo_dcscp.verdicts.evidence import Finding, Stop
 
-Progress = Callable[[int, Outcome | None, Outcome], None]  # a run's number, its outcome unless lost, and the best
+Progress = Callable[[int, Finding | None, Finding], None]  # a run's number, its finding unless lost, and the best
 
 
-def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None, progress: Progress) -> Outcome:
-    tally = Tally(any_run(prepared, settings, clock, watch=watch), prepared)
+def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None, progress: Progress) -> Finding:
+    tally = Tally(any_run(prepared, settings, clock, watch=watch), prepared, settings)
     progress(0, tally.best, tally.best)
     with WorkerPool(prepared, settings, clock, watch) as pool:
         for numbers in _generations(settings, tally, clock):
-            for number, outcome in zip(numbers, pool.run(numbers, tally.guide())):
-                tally.add(outcome)
-                progress(number, outcome, tally.best)
-    outcome = replace(tally.outcome(), lost_cause=pool.lost_cause)
-    if clock.interrupted:
-        outcome.status = Status.INTERRUPTED
-    elif clock.is_up and not tally.is_settled and outcome.x is None:
-        outcome.status = Status.TIME_LIMIT
-    return outcome
+            for number, finding in zip(numbers, pool.run(numbers, tally.guide())):
+                tally.add(finding)
+                progress(number, finding, tally.best)
+    finding = replace(tally.finding(), lost_cause=pool.lost_cause)
+    is_cut_short = clock.interrupted or (clock.is_up and not tally.is_settled and finding.x is None)
+    return replace(finding, stop=Stop.at_limit(clock)) if is_cut_short else finding
 
 
 def _generations(settings: Settings, tally: Tally, clock: Clock) -> Iterator[range]:

@@ -10,8 +10,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from pyomo_dcscp.orphans import ending_with_us
 from pyomo_dcscp.search.remote import READY, Job
-from pyomo_dcscp.verdicts.outcome import Outcome
+from pyomo_dcscp.verdicts.evidence import Finding
 
 # The standard library comes first, so that a file such as signal.py in the user's folder does not stand in for it.
 COMMAND = [
@@ -49,7 +50,7 @@ class Processes:
                 pass
         self._files.close()
 
-    def _run(self, job: Job) -> Outcome:
+    def _run(self, job: Job) -> Finding:
         try:
             if getattr(self._own, "process", None) is None:
                 self._own.process = self._start()
@@ -84,4 +85,5 @@ class Processes:
                     COMMAND, stdin=pipe, stdout=pipe, stderr=errors, env=environment, start_new_session=True
                 )
             )
+            self._files.enter_context(ending_with_us(self._started[-1]))
             return self._started[-1]

@@ -12,7 +12,7 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.starts.guide import Guide
-from pyomo_dcscp.verdicts.outcome import Outcome
+from pyomo_dcscp.verdicts.evidence import Finding
 
 READY = b"dcscp is ready\n"  # what follows it on standard output is ours
 
@@ -27,7 +27,7 @@ class Job(NamedTuple):
     deadline: float
 
 
-def remote_run(job: Job, payload: bytes | None) -> Outcome | None:
+def remote_run(job: Job, payload: bytes | None) -> Finding | None:
     """None asks for the payload."""
     with _lock, one_thread():
         if job.token not in _known:
@@ -41,7 +41,7 @@ def remote_run(job: Job, payload: bytes | None) -> Outcome | None:
 
 
 def serve() -> None:
-    """Read the payload and then jobs from standard input, and write each outcome or error to standard output."""
+    """Read the payload and then jobs from standard input, and write each finding or error to standard output."""
     sys.stdout.flush()
     answers = os.fdopen(os.dup(1), "wb")
     answers.write(READY)
@@ -49,7 +49,7 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever an engine prints must not mix with the answers
     payload = pickle.load(sys.stdin.buffer)
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        answer: Outcome | Exception | None
+        answer: Finding | Exception | None
         try:
             answer = remote_run(pickle.load(sys.stdin.buffer), payload)
         except Exception as error:

@@ -7,7 +7,7 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.starts.guide import Guide
-from pyomo_dcscp.verdicts.outcome import Outcome
+from pyomo_dcscp.verdicts.evidence import Finding
 
 
 def any_run(
@@ -17,6 +17,6 @@ def any_run(
     number: int = 0,
     guide: Guide | None = None,
     watch: Watcher | None = None,
-) -> Outcome:
+) -> Finding:
     run = integer_run if prepared.original.is_mixed_integer else one_run
     return run(prepared, settings, clock, number, guide, watch)

@@ -17,7 +17,7 @@ from pyomo_dcscp.search.remote import Job, remote_run
 from pyomo_dcscp.search.runs import any_run
 from pyomo_dcscp.stages.run import Watcher
 from pyomo_dcscp.starts.guide import Guide
-from pyomo_dcscp.verdicts.outcome import Outcome
+from pyomo_dcscp.verdicts.evidence import Finding
 
 POLL = 0.05  # seconds between looks at the clock
 SCATTER_SECONDS = 2  # to wait for a cluster's workers, if they left just now
@@ -39,8 +39,8 @@ class WorkerPool(AbstractContextManager):
         if "_processes" in vars(self):
             self._processes.close()
 
-    def run(self, numbers: range, guide: Guide) -> Iterator[Outcome | None]:
-        """The outcomes in order, with None for a run whose worker died. They end early if the time is up."""
+    def run(self, numbers: range, guide: Guide) -> Iterator[Finding | None]:
+        """The findings in order, with None for a run whose worker died. They end early if the time is up."""
         clock = self._clock
         if self._executor is None and self._settings.workers == 1:
             for number in numbers:
@@ -52,17 +52,17 @@ class WorkerPool(AbstractContextManager):
         self._is_first = False
         for job, future in zip(jobs, list(self._futures)):
             try:
-                outcome = self._result(job, future)
+                finding = self._result(job, future)
             except WorkerLost as lost:
                 self.lost_cause = str(lost)
                 yield None
                 continue
-            if outcome is None:
+            if finding is None:
                 return
             if self._watch is not None:
-                numbered = enumerate(outcome.records, 1)
+                numbered = enumerate(finding.records, 1)
                 clock.interrupted |= any(self._watch.iteration(index, record) for index, record in numbered)
-            yield outcome
+            yield finding
             if clock.interrupted:
                 return
 
@@ -91,7 +91,7 @@ class WorkerPool(AbstractContextManager):
                 return self._executor.submit(remote_run, job, payload)
         return self._processes.submit(job)
 
-    def _result(self, job: Job, future: Future) -> Outcome | None:
+    def _result(self, job: Job, future: Future) -> Finding | None:
         is_ours = False
         while True:
             while not future.done():
@@ -101,8 +101,8 @@ class WorkerPool(AbstractContextManager):
             if self._executor is not None and not is_ours and (future.cancelled() or future.exception()):
                 # One death can fail all of an executor's futures, so these get a second chance on a process of ours.
                 future, is_ours = self._processes.submit(job), True
-            elif (outcome := future.result()) is None:
+            elif (finding := future.result()) is None:
                 future = self._submit(job, with_problem=True)
             else:
-                return outcome
+                return finding
             self._futures.append(future)

@@ -10,8 +10,7 @@ from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.problem.smooth import Role
 from pyomo_dcscp.stages.run import Ended, Run
-from pyomo_dcscp.verdicts.certificates import is_empty
-from pyomo_dcscp.verdicts.outcome import Status
+from pyomo_dcscp.verdicts.certificates import emptiness
 
 
 def project(run: Run, point: Point, accuracy: float) -> Point:
@@ -48,6 +47,6 @@ def _least_violation(run: Run, point: Point) -> Point:
         return point
     least = step.point
     is_broken = (least.excess > run.settings.feasibility_tolerance * least.feasibility_units)[elastic].any()
-    if is_broken and is_empty(least, step.multipliers):
-        raise Ended(Status.PROVEN_INFEASIBLE if prepared.is_proven else Status.LOCALLY_INFEASIBLE, witness=least)
+    if is_broken and (certificate := emptiness(least, step.multipliers)):
+        raise Ended(witness=least, emptiness=certificate)
     return least

@@ -17,7 +17,8 @@ from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 from pyomo_dcscp.starts.first import given_start
 from pyomo_dcscp.starts.guide import Guide
-from pyomo_dcscp.verdicts.outcome import Record, Status
+from pyomo_dcscp.verdicts.evidence import Bound, Ray, Record, Stop
+from pyomo_dcscp.verdicts.incumbent import Incumbent
 from pyomo_dcscp.verdicts.stationarity import Stationary, confirm
 
 
@@ -29,9 +30,16 @@ class Watcher(NamedTuple):
 class Ended(Exception):
     """A run that ends with no stationary point says why by raising this."""
 
-    def __init__(self, status: Status, detail: str = "", witness: Point | None = None) -> None:
+    def __init__(
+        self,
+        stop: Stop = Stop.FINISHED,
+        detail: str = "",
+        witness: Point | None = None,
+        emptiness: Bound | None = None,
+        ray: Ray | None = None,
+    ) -> None:
         super().__init__(detail)
-        self.status, self.detail, self.witness = status, detail, witness
+        self.stop, self.detail, self.witness, self.emptiness, self.ray = stop, detail, witness, emptiness, ray
 
 
 class Run:
@@ -54,24 +62,20 @@ class Run:
         self.start: ByVariable | None = None
         self.guide: Guide | None = None  # for a further run that may be dropped
         self.ran_out = False  # a polish reached the user's max_iter
-        self.first: Point | None = None
-        self.first_feasible: Point | None = None
-        self.best: Point | None = None  # feasible
-        self.closest: Point | None = None  # to feasibility
+        self.incumbent = Incumbent(settings.feasibility_tolerance)
+        self.consider, self.is_feasible = self.incumbent.consider, self.incumbent.is_feasible
+
+    @property
+    def best(self) -> Point | None:
+        return self.incumbent.best
+
+    @property
+    def closest(self) -> Point | None:
+        return self.incumbent.closest
 
     @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, self._number])
-
-    def is_feasible(self, point: Point) -> bool:
-        return point.infeasibility <= self.settings.feasibility_tolerance
-
-    def consider(self, point: Point) -> None:
-        self.first = self.first or point
-        if self.is_feasible(point) and (self.best is None or point.objective < self.best.objective):
-            self.first_feasible, self.best = self.first_feasible or point, point
-        if self.closest is None or point.infeasibility < self.closest.infeasibility:
-            self.closest = point
 
     def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
         self.consider(point)
@@ -81,7 +85,7 @@ class Run:
         self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
         if self._watch is not None and self._watch.iteration(len(self.records), self.records[-1]):
             self.clock.interrupted = True
-            raise Ended(Status.INTERRUPTED)
+            raise Ended(Stop.INTERRUPTED)
         return self.records[-1]
 
     def record_in_place(self, point: Point) -> None:
@@ -98,23 +102,23 @@ class Run:
     def gave_up(self) -> Ended:
         """Why a run that has tried everything has no answer."""
         if self.ran_out:
-            return Ended(Status.ITERATION_LIMIT, "The limit was Ipopt's max_iter, on the Newton steps.")
+            return Ended(Stop.ITERATION_LIMIT, "The limit was Ipopt's max_iter, on the Newton steps.")
         if self.best is not None:
-            return Ended(Status.STALLED, "Try starts='auto', or tighter bounds.")
+            return Ended(Stop.STALLED, "Try starts='auto', or tighter bounds.")
         if self.closest is not None:
-            return Ended(Status.LOCALLY_INFEASIBLE, "Try starts='auto' or a better start.")
+            return Ended(Stop.FINISHED, "Try starts='auto' or a better start.")
         advice = "No point was found at which every function is defined. Give a start that is one."
-        return Ended(Status.STALLED, advice, Point(self.prepared, given_start(self.prepared)))
+        return Ended(Stop.STALLED, advice, Point(self.prepared, given_start(self.prepared)))
 
     def check_clock(self) -> None:
         if self.clock.is_up:
-            raise Ended(Status.at_limit(self.clock))
+            raise Ended(Stop.at_limit(self.clock))
 
     def check_limits(self) -> None:
         """Before each iteration."""
         self.check_clock()
         if len(self.records) >= self.settings.max_iterations:
-            raise Ended(Status.ITERATION_LIMIT)
+            raise Ended(Stop.ITERATION_LIMIT)
 
     def confirm(self, point: Point, multipliers: ByRow, piece: Piece | None = None) -> Stationary | None:
         """The point with its multipliers, if it is feasible and stationary.

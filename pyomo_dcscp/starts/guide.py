@@ -24,6 +24,7 @@ class Guide:
     lowest: float = np.inf  # its objective, to be minimised
     optima: list[tuple[float, ByVariable]] = field(default_factory=list)  # the best few, each with its value
     payoffs: dict[str, float] = field(default_factory=dict)  # by the kind of start: what a run of it has brought
+    is_a_minimum: bool = False  # the incumbent is shown to be one
 
     def watcher(self, prepared: Prepared) -> Callable[[ByVariable, float, bool], None]:
         """A function of an iterate that raises Dropped when the run is no longer worth its time."""

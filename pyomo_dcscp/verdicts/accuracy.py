@@ -7,13 +7,13 @@ import numpy as np
 
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.prepared.scale import ROUNDING
+from pyomo_dcscp.problem.tolerance import ROUNDING
+from pyomo_dcscp.verdicts.gap import NEAR_ZERO, Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 ACCURACY = 1e-6
 TOTAL = 3e-6  # of the objective, for all gains together
 LENIENCY = 1e3  # on a large model
-NEAR_ZERO = 1e-4  # an objective that vanishes, as in an exact fit, is followed down to this share of its least term
 SETTLED = 1e-10  # a Newton step below this share of a variable's size is of no account
 
 
@@ -29,13 +29,14 @@ def finer_unit(found: Stationary) -> float | None:
         return None if meets_own_size(point) else 1.0
     floor = min(scale.least_cost, max(abs(point.objective), NEAR_ZERO * min(scale.least_cost, 1.0)))
     gains = np.append(found.variable_gains, found.row_gains)
-    if np.abs(gains).sum() + lagrangian.cone_gaps.sum() <= ACCURACY * floor:  # below every limit that follows
+    fine_size = Gauge.of(point.prepared).fine_size(point.objective)
+    if np.abs(gains).sum() + lagrangian.cone_gaps.sum() <= ACCURACY * min(floor, fine_size):  # below every limit
         return None if meets_own_size(point) else max(abs(point.objective), floor)
     is_settled = np.abs(lagrangian.residual) <= SETTLED * point.magnitude * lagrangian.hessian_diagonal
     gains[: len(is_settled)] *= ~is_settled
     weights = np.append(lagrangian.terms * point.magnitude, np.abs(found.multipliers) * point.row_sizes)
     weights = np.maximum(weights, floor)
-    whole = max(abs(point.objective), floor)
+    whole = min(max(abs(point.objective), floor), fine_size)
     leniency = LENIENCY if point.prepared.entries > tuning.LARGE else 1.0
     if (failing := gains > leniency * ACCURACY * weights).any():
         return min(float(weights[failing].min()), whole)

@@ -5,53 +5,94 @@ at every feasible point. So the least value of its tangent over a box is a lower
 above zero is Farkas's certificate that there is no feasible point. Any x and y give a valid bound.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
 from pyomo_dcscp.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.problem.sides import LOWER, UPPER, in_pairs
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import LOWER, UPPER, in_pairs, per_side, row_of
 from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.problem.tightening import tighten
+from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover
+from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-GAP = 1e-5  # relative to the objective, or to its least term if it is near zero
 CANCELLED = 1e-14  # a residual below this share of its terms is rounding, and is not followed to infinity
 ROUNDING = 1e-13  # of L, relative to its terms
 CORRECTIONS = 6  # Newton steps on x and y, to cancel the residuals of variables that could go far
 INSIDE = 1e-5  # a variable this many of its units from its bounds, or a row as far from its own, is not held
 
 
-def is_global(found: Stationary) -> bool:
+def closing_bound(found: Stationary) -> Bound | None:
+    """One that is near enough to make the point a global optimum, if the problem is convex and it can be shown."""
     point, prepared = found.point, found.point.prepared
     if not (prepared.is_convex and prepared.is_proven):
-        return False
-    target = point.objective - GAP * max(abs(point.objective), min(prepared.scale.least_cost, 1.0))
+        return None
+    target = point.objective - Gauge.of(prepared).for_global(point.objective)
+    value = next((value for value in _bounds(found, target) if value >= target), None)
+    return None if value is None else Bound(value, Prover.DCSCP, prepared.problem.fidelity)
+
+
+def _bounds(found: Stationary, target: float) -> Iterator[float]:
+    """The cheapest first."""
+    point, prepared = found.point, found.point.prepared
     if prepared.is_system:
-        return True
-    own = found.lagrangian  # over the bounds as written, which spares the ranges
-    if prepared.is_sum_of_squares and _falls(prepared, own).sum() < _margin(prepared, own, target):
-        return True
-    if _is_bounded_below(point, found.multipliers, prepared.imposed, prepared.ranges, target):
-        return True
-    if prepared.objective_floor >= target:
-        return True
+        yield point.objective
+    if prepared.is_sum_of_squares:  # over the bounds as written, which spares the ranges
+        yield _level(prepared, found.lagrangian) - float(_falls(prepared, found.lagrangian).sum())
+    yield _corrected_bound(point, found.multipliers, prepared.imposed, prepared.ranges, target)
+    yield prepared.objective_floor
     # Only points that are at least as good matter, and they may lie in a far smaller box.
     row_lower, row_upper = prepared.relaxed_rows
     box = tighten(prepared.problem.tape.layout, *prepared.ranges, row_lower, np.append(point.objective, row_upper[1:]))
-    return _is_bounded_below(point, found.multipliers, prepared.imposed, box, target)
+    yield min(_corrected_bound(point, found.multipliers, prepared.imposed, box, target), point.objective)
 
 
-def is_empty(point: Point, multipliers: ByRow) -> bool:
-    """Whether these multipliers, from the least violation of Omega's rows, prove that no point meets them."""
+def emptiness(point: Point, multipliers: ByRow) -> Bound | None:
+    """If these multipliers, from the least violation of Omega's rows, show that no point meets them."""
     prepared = point.prepared
-    return _is_bounded_below(point, np.append(0.0, multipliers[1:]), prepared.omega, prepared.ranges, 0.0)
+    if not _corrected_bound(point, np.append(0.0, multipliers[1:]), prepared.omega, prepared.ranges, 0.0) > 0:
+        return None
+    return _no_point(prepared.problem.fidelity if prepared.is_proven else Fidelity.NEITHER)
 
 
-def _is_bounded_below(
+def plain_contradiction(problem: Problem, tolerance: float) -> Finding | None:
+    """Crossed bounds, or a row with no variable that does not hold."""
+    is_crossed = (problem.lower > problem.upper) | (problem.lower == np.inf) | (problem.upper == -np.inf)
+    if is_crossed.any():
+        return Finding(lower_bound=_no_point(problem.fidelity), crossed_variable=int(is_crossed.argmax()))
+    lower, upper = problem.row_lower, problem.row_upper
+    constants = np.array([form.constant if form.is_constant else np.nan for form in problem.forms])
+    with np.errstate(invalid="ignore"):
+        depth = np.fmax(problem.excess(constants) / problem.bound_sizes, per_side(np.where(lower > upper, np.inf, 0.0)))
+    depth[problem.bounds == -np.inf] = np.inf
+    if depth.max() > tolerance:
+        worst = row_of(int(depth.argmax())), float(depth.max())
+        return Finding(lower_bound=_no_point(problem.fidelity), worst_rows=[worst])
+    return None
+
+
+def outside_a_domain(prepared: Prepared) -> Finding | None:
+    problem = prepared.problem
+    if not (is_crossed := problem.lower > problem.upper).any():
+        return None
+    detail = "A function of it is defined only outside its bounds."
+    return Finding(detail=detail, lower_bound=_no_point(problem.fidelity), crossed_variable=int(is_crossed.argmax()))
+
+
+def _no_point(fidelity: Fidelity) -> Bound:
+    return Bound(np.inf, Prover.DCSCP, fidelity)
+
+
+def _corrected_bound(
     point: Point, y: ByRow, sides: SideMask, box: tuple[ByVariable, ByVariable], target: float
-) -> bool:
+) -> float:
+    """The first that lies above the target, as x and y are corrected; or else minus infinity."""
     prepared, problem, (lower, upper) = point.prepared, point.prepared.problem, box
     rows = np.where(sides[LOWER], problem.row_lower, -np.inf), np.where(sides[UPPER], problem.row_upper, np.inf)
     limits = Limits(lower, upper, *rows)
@@ -63,19 +104,18 @@ def _is_bounded_below(
     for step in range(CORRECTIONS + 1):
         lagrangian = Lagrangian(problem, problem.tape.at(x), y, limits)
         if not (lagrangian.here.is_defined and np.isfinite(lagrangian.gradient).all()):
-            return False
-        falls = _falls(prepared, lagrangian)
-        margin = _margin(prepared, lagrangian, target)
-        if falls.sum() < margin:
-            return True
+            break
+        falls, level = _falls(prepared, lagrangian), _level(prepared, lagrangian)
+        if (bound := level - float(falls.sum())) > target:
+            return bound
         if not step:  # an interior-point method leaves small multipliers on rows that hold nothing
             y = lagrangian.y * (lagrangian.row_room <= INSIDE * point.row_sizes)
             lagrangian = Lagrangian(problem, lagrangian.here, y, limits)
             falls = _falls(prepared, lagrangian)
-        wanted |= falls > abs(margin) / len(falls)
+        wanted |= falls > abs(level - target) / len(falls)
         corrected = lagrangian.corrected(wanted, point.step_units * is_inside, multiplier_units(point, lagrangian))
         x, y = (np.clip(corrected[0], *prepared.ranges), corrected[1]) if corrected else (x, lagrangian.y)
-    return False
+    return -np.inf
 
 
 def multiplier_units(point: Point, lagrangian: Lagrangian) -> ByRow:
@@ -95,8 +135,8 @@ def _falls(prepared: Prepared, lagrangian: Lagrangian) -> ByVariable:
     return slopes * np.where(slopes <= CANCELLED * terms, np.minimum(room, 10 * prepared.scale.step_units(x)), room)
 
 
-def _margin(prepared: Prepared, lagrangian: Lagrangian, target: float) -> float:
-    """How far L may fall and stay above the target."""
+def _level(prepared: Prepared, lagrangian: Lagrangian) -> float:
+    """L, less what the cones and rounding may take."""
     terms = in_pairs(prepared.scale.terms(lagrangian.here)).max(axis=1)
     rounding = ROUNDING * float(np.abs(lagrangian.y[1:]) @ terms[1:])
-    return float(lagrangian.value - lagrangian.cone_gaps.sum() - rounding - target)
+    return float(lagrangian.value - lagrangian.cone_gaps.sum() - rounding)

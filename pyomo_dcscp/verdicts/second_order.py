@@ -11,6 +11,7 @@ from scipy import sparse
 from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.verdicts.active_set import ActiveSet
+from pyomo_dcscp.verdicts.evidence import Minimum
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 INDEPENDENT = 1e-8  # the squared length that a new Krylov vector must keep beside the earlier ones
@@ -21,6 +22,19 @@ FLAT = 1e-3  # a curvature below this share of the objective's size may be undon
 LENGTHS = 1e-3, 1e-2, 0.1, 0.3, 1.0  # of the probes, in scales
 NOISE = 1e-13  # a relative change of the objective that rounding can cause
 WORTHWHILE = 1e-7  # the relative gain that makes a point no minimum
+
+
+def local_minimum_at(found: Stationary, tolerance: float) -> Minimum | None:
+    """The evidence, for a point that has been confirmed as stationary."""
+    return Minimum() if lower_point(found, tolerance) is None else None
+
+
+def lower_point(found: Stationary, tolerance: float) -> Point | None:
+    """As `way_down`, unless there can be none. A point is searched once."""
+    prepared = found.point.prepared
+    if not (found.is_searched or prepared.is_system or prepared.is_convex):
+        found.is_searched, found.lower = True, way_down(found, tolerance)
+    return found.lower
 
 
 def way_down(found: Stationary, tolerance: float) -> Point | None:
@@ -39,7 +53,9 @@ def way_down(found: Stationary, tolerance: float) -> Point | None:
 def is_plainly_a_minimum(found: Stationary) -> bool:
     """Whether no direction is flat or curves down, so that there is none to follow. It takes one factorization."""
     active, size = ActiveSet(found), max(abs(found.point.objective), found.point.row_sizes[0])
-    return not len(active.free) or active.curves_up(FLAT * size)
+    if is_plain := not len(active.free) or active.curves_up(FLAT * size):
+        found.is_searched = True
+    return is_plain
 
 
 def _directions(active: ActiveSet, size: float) -> Iterator[Floats]:

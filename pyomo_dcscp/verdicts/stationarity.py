@@ -25,6 +25,8 @@ class Stationary:
         self.point, self.piece = point, piece
         self.lagrangian = Lagrangian(point.prepared.problem, point.here, np.append(1.0, multipliers[1:]), piece.limits)
         self.multipliers, self.gradient = self.lagrangian.y, self.lagrangian.gradient
+        self.is_searched = False  # for a way down, by second_order.py
+        self.lower: Point | None = None  # where that leads
 
     @property
     def shadow_prices(self) -> Floats:

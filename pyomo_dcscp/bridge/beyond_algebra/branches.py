@@ -1,77 +1,99 @@
-"""A model with Expr_if on free variables: solve it on its active branches, and try the other side of each switch."""
+"""A model with Expr_if on free variables: solve it on its active branches, and try the other side of each switch.
+
+Each choice of branches is a restriction, so no bound on one holds for the model.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key
+from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key, Side
 from pyomo_dcscp.bridge.checking.evaluation import Evaluator
 from pyomo_dcscp.bridge.reader import Reading, read_model
-from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.clock import Clock, OutOfTime
+from pyomo_dcscp.expressions.graph import Supports
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.verdicts.outcome import Outcome, Record, Status
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.verdicts.evidence import Finding, Stop
+from pyomo_dcscp.verdicts.judge import Judge
 
 MOST_SOLVES = 40  # and two more for each switch, up to as many again
 AT_SWITCH = 1e-5  # the relative distance within which a point lies on a switch
 GAIN = 1e-7  # the relative gain for which another branch is preferred
 
-Solve = Callable[[Reading], Outcome]
+Solve = Callable[[Reading], Judge]
 
 
 def solve_by_branches(
-    model: Any, reading: Reading, solve: Solve, clock: Clock, remark: Callable[[str], None]
-) -> tuple[Reading, Outcome]:
-    best: tuple[Reading, Outcome] | None = None
+    model: object, reading: Reading, solve: Solve, clock: Clock, remark: Callable[[str], None]
+) -> tuple[Reading, Judge]:
+    """The best branches, and the judge that has heard them."""
+    best: tuple[Reading, Judge] | None = None
     waiting: Iterator[Reading] = iter([reading])
-    seen, records, is_done = set[frozenset](), list[Record](), False
+    seen, is_done = set[frozenset](), False
     for _ in range(MOST_SOLVES + min(2 * len(reading.switches), MOST_SOLVES)):
-        fresh = next((other for other in waiting if frozenset(_sides(other).items()) not in seen), None)
-        if fresh is None:
-            is_done = True
+        try:
+            fresh = next((other for other in waiting if frozenset(_sides(other).items()) not in seen), None)
+            if is_done := fresh is None:
+                break
+            assert fresh is not None
+            seen.add(frozenset(_sides(fresh).items()))
+            remark(f"branches: {sum(own.holds for own in fresh.switches)} of {len(fresh.switches)} comparisons hold")
+            judge = solve(fresh)
+        except OutOfTime:
+            if best is None:
+                raise
             break
-        seen.add(frozenset(_sides(fresh).items()))
-        remark(f"branches: {sum(_sides(fresh).values())} of {len(fresh.switches)} comparisons in Expr_if hold")
-        outcome = _consistent(fresh, solve(fresh))
-        if outcome.status is Status.UNBOUNDED:
-            return fresh, outcome
-        if best is None or _is_better(outcome, best[1], fresh.problem.sense):
-            best, records = (fresh, outcome), records + outcome.records
-            waiting = _neighbours(model, fresh, outcome, solve)
-        elif best[1].x is None:  # while nothing is feasible, any new ground is worth a look
-            waiting = chain(waiting, _neighbours(model, fresh, outcome, solve))
+        if judge.has_a_ray:
+            return fresh, judge
+        if best is None or _is_better(judge, best[1]):
+            judge.follows(best[1].best.records if best else [])
+            best, waiting = (fresh, judge), _neighbours(model, fresh, judge.best, solve)
+        elif best[1].best.x is None:  # while nothing is feasible, any new ground is worth a look
+            waiting = chain(waiting, _neighbours(model, fresh, judge.best, solve))
         if clock.is_up:
             break
     assert best is not None
-    reading, outcome = best[0], replace(best[1], records=records, is_global=False, bound=None)
-    if outcome.status is Status.PROVEN_INFEASIBLE:
-        outcome.status = Status.LOCALLY_INFEASIBLE
     if clock.is_up and not is_done:
-        outcome.status = Status.at_limit(clock)
-    elif outcome.status is Status.OPTIMAL and not is_done:
-        outcome.status, outcome.detail = (
-            Status.STALLED,
-            "Some switches of Expr_if were not tried. Solve again from here.",
-        )
-    return reading, outcome
+        best[1].note(stop=Stop.at_limit(clock))
+    elif best[1].best.minimum is not None and not is_done:
+        best[1].note("Some switches of Expr_if were not tried. Solve again from here.", Stop.STALLED)
+    return best
 
 
-def _neighbours(model: Any, reading: Reading, outcome: Outcome, solve: Solve) -> Iterator[Reading]:
+def _neighbours(model: object, reading: Reading, finding: Finding, solve: Solve) -> Iterator[Reading]:
     """The branches of the answer to the problem with no switch in its way; then those across each switch."""
-    x = outcome.nearest if outcome.x is None else outcome.x
+    x = finding.nearest if finding.x is None else finding.x
     x = np.clip(np.nan_to_num(reading.problem.start), reading.problem.lower, reading.problem.upper) if x is None else x
     sides, keys = _sides(reading), touched_switches(reading, x)
+    others = {switch.comparison.key: switch.other_sides for switch in reading.switches}
     if len(keys) > 1:
-        yield _read_at(model, reading, x, sides | {key: not sides[key] for key in keys})
-    if keys and len(sides) > 1 and (free := solve(_without_switches(reading)).x) is not None:
+        yield _read_at(model, reading, x, sides | {key: others[key][0] for key in keys})
+    if keys and len(sides) > 1 and (free := solve(_without_switches(reading)).best.x) is not None:
         yield _read_at(model, reading, free, {})
-    for key in keys if outcome.x is not None else [*keys, *sides]:
-        yield _read_at(model, reading, x, sides | {key: not sides[key]})
+    for stepped in _whole_steps(reading, x):
+        yield _read_at(model, reading, stepped, {})
+    of_integers = [switch.comparison.key for switch in reading.switches if switch.comparison.is_whole]
+    for key in [*keys, *(of_integers if finding.x is not None else sides)]:
+        for side in others[key]:
+            yield _read_at(model, reading, x, sides | {key: side})
 
 
-def _read_at(model: Any, reading: Reading, x: ByVariable, forced: dict[Key, bool]) -> Reading:
+def _whole_steps(reading: Reading, x: ByVariable) -> Iterator[ByVariable]:
+    """The points that differ by one in one integer, and lie across a switch."""
+    problem, supports = reading.problem, Supports(reading.problem.graph)
+    for switch in reading.switches if len(problem.integers) else ():
+        for i in sorted(supports.of(switch.difference).intersection(problem.integers.tolist())):
+            for step in (-1, 1):
+                stepped = x + step * np.eye(1, len(x), i)[0]
+                is_across = switch.comparison.side(Evaluator(reading.values_by_id(stepped))) is not switch.side
+                if is_across and problem.lower[i] <= stepped[i] <= problem.upper[i]:
+                    yield stepped
+
+
+def _read_at(model: object, reading: Reading, x: ByVariable, forced: dict[Key, Side]) -> Reading:
     values = reading.values_by_id(x)
     other = read_model(model, Choices(forced, values))
     other.problem.start = np.array([values.get(id(var), np.nan) for var in other.variables])
@@ -82,34 +104,25 @@ def _without_switches(reading: Reading) -> Reading:
     problem, rows = reading.problem, slice(-len(reading.switches), None)
     row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
     row_lower[rows], row_upper[rows] = -np.inf, np.inf
-    return replace(reading, problem=replace(problem, row_lower=row_lower, row_upper=row_upper))
+    free = problem.rewritten(Fidelity.NEITHER, row_lower=row_lower, row_upper=row_upper)
+    return replace(reading, problem=free, is_as_written=False)
 
 
-def _sides(reading: Reading) -> dict[Key, bool]:
-    return {switch.comparison.key: switch.holds for switch in reading.switches}
+def _sides(reading: Reading) -> dict[Key, Side]:
+    return {switch.comparison.key: switch.side for switch in reading.switches}
 
 
 def touched_switches(reading: Reading, x: ByVariable) -> list[Key]:
     """The switches that the point lies on, or beyond."""
     evaluator, keys = Evaluator(reading.values_by_id(x)), []
-    for comparison, holds, _ in reading.switches:
+    for comparison, side, _ in reading.switches:
         left, right = evaluator.value(comparison.left), evaluator.value(comparison.right)
-        if comparison.holds(evaluator) != holds or abs(left - right) <= AT_SWITCH * max(1.0, abs(left)):
+        if comparison.side(evaluator) is not side or abs(left - right) <= AT_SWITCH * max(1.0, abs(left)):
             keys.append(comparison.key)
     return keys
 
 
-def _consistent(reading: Reading, outcome: Outcome) -> Outcome:
-    """A point that has slipped over a switch, within the tolerance, solves another model."""
-    if outcome.x is None:
-        return outcome
-    evaluator = Evaluator(reading.values_by_id(outcome.x))
-    if all(switch.comparison.holds(evaluator) == switch.holds for switch in reading.switches):
-        return outcome
-    return Outcome(Status.LOCALLY_INFEASIBLE, records=outcome.records, start=outcome.start, nearest=outcome.x)
-
-
-def _is_better(new: Outcome, old: Outcome, sense: float) -> bool:
-    if new.objective is None or old.objective is None:
-        return new.objective is not None
-    return sense * (old.objective - new.objective) > GAIN * abs(old.objective)
+def _is_better(new: Judge, old: Judge) -> bool:
+    if new.best.x is None or old.best.x is None:
+        return new.best.x is not None
+    return old.cutoff - new.cutoff > GAIN * old.gauge.size(old.cutoff)

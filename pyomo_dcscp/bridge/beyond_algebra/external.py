@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.errors import ModelError
+from pyomo_dcscp.errors import ModelError, users_code
 from pyomo_dcscp.expressions.graph import Absent
 from pyomo_dcscp.linalg.arrays import Floats
 
@@ -61,4 +61,5 @@ class PyomoExternal:
         args = list(self._args)
         for place, value in zip(self._places, a.tolist()):
             args[place] = value
-        return self._function.evaluate_fgh(args, [arg is not None for arg in self._args], order)
+        with users_code():
+            return self._function.evaluate_fgh(args, [arg is not None for arg in self._args], order)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
@@ -12,6 +13,13 @@ from pyomo_dcscp.expressions.forms import Form
 
 Key = tuple[int, int]  # the id of a condition, and the place of a comparison in it
 OPEN, CLOSED = 1e-8, 1e-10  # how far inside its side a point is kept, relatively, so that rounding leaves it there
+WHOLE = 1e-3  # the same for integers, in the least step of one. Their rounding is exact, but a row has a tolerance.
+
+
+class Side(Enum):
+    HOLDS = auto()
+    FAILS = auto()
+    FAILS_BELOW = auto()  # an equality of integers fails on two sides, and FAILS is then the upper one
 
 
 class Comparison(NamedTuple):
@@ -22,15 +30,34 @@ class Comparison(NamedTuple):
     right: Any
     operator: str
 
-    def holds(self, evaluator: Evaluator) -> bool:
+    @property
+    def variables(self) -> list[Any]:
+        return [var for side in (self.left, self.right) for var in identify_variables(side, include_fixed=False)]
+
+    @property
+    def is_whole(self) -> bool:
+        return all(var.is_integer() for var in self.variables)
+
+    def side(self, evaluator: Evaluator) -> Side:
         left, right = evaluator.value(self.left), evaluator.value(self.right)
-        return {"<=": left <= right, "<": left < right, "==": left == right}[self.operator]
+        if {"<=": left <= right, "<": left < right, "==": left == right}[self.operator]:
+            return Side.HOLDS
+        return Side.FAILS_BELOW if left < right and self.is_whole else Side.FAILS
 
 
 class Switch(NamedTuple):
     comparison: Comparison
-    holds: bool
+    side: Side
     difference: Form  # left - right
+
+    @property
+    def holds(self) -> bool:
+        return self.side is Side.HOLDS
+
+    @property
+    def other_sides(self) -> list[Side]:
+        has_three = self.comparison.operator == "==" and self.comparison.is_whole
+        return [side for side in list(Side)[: 2 + has_three] if side is not self.side]
 
     @property
     def relation(self) -> str:
@@ -38,26 +65,30 @@ class Switch(NamedTuple):
 
     @property
     def row(self) -> tuple[Form, float, float]:
-        if self.comparison.operator == "==":
-            return (self.difference, 0.0, 0.0) if self.holds else (self.difference, -math.inf, math.inf)
-        is_open = self.holds == (self.comparison.operator == "<")
-        size = abs(self.difference.constant) or max(map(abs, self.difference.linear.values()), default=1.0)
-        margin = (OPEN if is_open else CLOSED) * size
-        return (self.difference, -math.inf, -margin) if self.holds else (self.difference, margin, math.inf)
+        difference, operator, is_whole = self.difference, self.comparison.operator, self.comparison.is_whole
+        if operator == "==" and (self.holds or not is_whole):
+            return (difference, 0.0, 0.0) if self.holds else (difference, -math.inf, math.inf)
+        is_open = self.holds == (operator == "<")
+        if is_whole:
+            margin = WHOLE * is_open * min(map(abs, difference.linear.values()), default=1.0)
+        else:
+            size = abs(difference.constant) or max(map(abs, difference.linear.values()), default=1.0)
+            margin = (OPEN if is_open else CLOSED) * size
+        return (difference, margin, math.inf) if self.side is Side.FAILS else (difference, -math.inf, -margin)
 
 
 @dataclass
 class Choices:
     """Which comparisons hold. One that is not `forced` is judged at `values`, or else at the variables' own."""
 
-    forced: dict[Key, bool] = field(default_factory=dict)
+    forced: dict[Key, Side] = field(default_factory=dict)
     values: dict[int, float] = field(default_factory=dict)  # by the id of a variable
 
-    def decide(self, comparison: Comparison) -> bool:
+    def decide(self, comparison: Comparison) -> Side:
         if comparison.key in self.forced:
             return self.forced[comparison.key]
-        variables = (var for side in comparison[1:3] for var in identify_variables(side, include_fixed=False))
-        return comparison.holds(Evaluator({id(var): self.values.get(id(var), _first_value(var)) for var in variables}))
+        values = {id(var): self.values.get(id(var), _first_value(var)) for var in comparison.variables}
+        return comparison.side(Evaluator(values))
 
 
 def comparisons_in(condition: Any) -> list[Comparison] | None:
@@ -73,4 +104,5 @@ def comparisons_in(condition: Any) -> list[Comparison] | None:
 
 def _first_value(var: Any) -> float:
     lower, upper = -math.inf if var.lb is None else var.lb, math.inf if var.ub is None else var.ub
-    return min(max(var.value or 0.0, lower), upper)
+    value = min(max(var.value or 0.0, lower), upper)
+    return float(round(value)) if var.is_integer() else value

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from pyomo_dcscp.engines.milp import Rows
+from pyomo_dcscp.engines.milp_scaling import Rows
 from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW
 

@@ -5,7 +5,6 @@ import numpy as np
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.tightening import tighten
 
 Region = tuple[ByVariable, float]  # a point, and the share of its values within which curved variables stay
@@ -35,7 +34,7 @@ def column_domains(prepared: Prepared, region: Region | None) -> tuple[ByVariabl
         lo, hi = Ranges(problem.definitions.layout, lower[:own], upper[:own]).outputs
         lower[own:], upper[own:] = np.maximum(lower[own:], lo), np.minimum(upper[own:], hi)
     is_integer, is_ranged = (
-        problem.is_integer | (is_curved & _implied_integers(problem)),
+        problem.is_integer | (is_curved & _implied_integers(prepared)),
         is_curved | problem.is_discrete,
     )
     lower, upper = np.where(is_ranged, lower, problem.lower), np.where(is_ranged, upper, problem.upper)
@@ -43,10 +42,14 @@ def column_domains(prepared: Prepared, region: Region | None) -> tuple[ByVariabl
     return lower, upper, is_integer
 
 
-def _implied_integers(problem: Problem) -> VariableMask:
-    """Those that an equality makes a whole combination of integers. Products with them can be exact too."""
+def _implied_integers(prepared: Prepared) -> VariableMask:
+    """Those that an equality makes a whole combination of integers. Products with them can be exact too.
+
+    The tie of a max to one of its pieces is no equality: it holds only where that piece is the largest.
+    """
+    problem, (row_lower, row_upper) = prepared.problem, prepared.relaxed_rows
     is_integer, is_implied = problem.is_integer.tolist(), np.zeros(problem.n, dtype=bool)
-    for row in np.flatnonzero(problem.row_lower == problem.row_upper).tolist():
+    for row in np.flatnonzero(row_lower == row_upper).tolist():
         form = problem.forms[row]
         others = [i for i in form.linear if not is_integer[i]]
         if form.is_affine and len(others) == 1:

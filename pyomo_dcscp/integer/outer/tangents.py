@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pyomo_dcscp.engines.milp import Rows
+from pyomo_dcscp.engines.milp_scaling import Rows
 from pyomo_dcscp.integer.outer.model import OuterModel
 from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up, largest
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW

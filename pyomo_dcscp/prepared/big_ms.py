@@ -1,0 +1,172 @@
+"""Big Ms: finding them, keeping them apart from the other terms, and making them no larger than they need be.
+
+A row with one is `rest + M count <= 0`, where the count is a whole combination of integers. At a count of 0 it says
+`rest <= 0`, and below 0 it is switched off. Any M that outweighs the rest says the same.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from pyomo_dcscp.clock import checkpoint
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.layout import Layout
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, largest
+from pyomo_dcscp.prepared.magnitudes import likely_sizes, term_sizes
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.problem import BigMRow, Problem
+from pyomo_dcscp.problem.tightening import tighten
+
+Addends = dict[int, list[float]]  # what adds up to each coefficient of a row, by variable
+CONSTANT = -1
+
+BIG = 1e4  # times the rest of its row; a smaller M costs no digits, and HiGHS copes with it
+BIG_PENALTY = 1e7  # the same in the objective, where only the digits matter
+SPARE = 2.0  # times what is needed, so that a row that is switched off is never active
+
+
+def kept_apart(problem: Problem, addends_of: Callable[[int], Addends | None]) -> Problem:
+    """The same problem, with each big M times a node of its own, so that it vanishes exactly where it should."""
+    found = _big_terms(problem)
+    forms, lower, upper, rows = list(problem.forms), problem.row_lower.copy(), problem.row_upper.copy(), {}
+    for row, (columns, size) in found.items():
+        checkpoint(problem.forms[row].term_count)
+        if (addends := addends_of(row)) is None or (own := _regrouped(problem, row, columns, size, addends)) is None:
+            continue
+        rows[row], forms[row] = own, own.rest.times(own.side)
+        for m, count in own.terms:
+            is_exact = not count.constant and len(count.linear) == 1
+            forms[row].add(
+                count if is_exact or count.is_constant else problem.graph.node("identity", (count,)), own.side * m
+            )
+        if row:
+            lower[row], upper[row] = (0.0 if math.isfinite(end[row]) else end[row] for end in (lower, upper))
+    return (
+        problem.rewritten(Fidelity.EXACT, forms=forms, row_lower=lower, row_upper=upper, big_ms=rows)
+        if rows
+        else problem
+    )
+
+
+def _big_terms(problem: Problem) -> dict[int, tuple[list[int], float]]:
+    """By row: the integers that have a big M, and the size of the other terms. A fixed one's is in the constant."""
+    layout, count = problem.tape.layout, len(problem.forms)
+    is_one_sided = np.isfinite(problem.row_lower) != np.isfinite(problem.row_upper)
+    is_one_sided[list(problem.tags)] = False
+    bounds, constants = _bounds(problem), layout.constant[layout.outputs]
+    is_cancelled = is_one_sided & (np.abs(constants) > BIG * np.maximum(np.abs(constants - bounds), 1.0))
+    found = {row: (list[int](), abs(float(constants[row])) / BIG) for row in np.flatnonzero(is_cancelled).tolist()}
+    if not len(problem.integers):
+        return found
+
+    rows = layout.linear.form - layout.outputs.start
+    is_one_sided[0] = 0 not in problem.tags
+    may_be_big = (rows >= 0) & problem.is_integer[layout.linear.i] & is_one_sided[np.maximum(rows, 0)]
+    steepest = largest(rows[may_be_big], layout.linear.coefficient[may_be_big], count)
+    if not steepest.any():
+        return found
+    sizes = _sizes_without(problem, steepest > 0)
+    of_linear, of_quadratic, of_atoms = term_sizes(layout, sizes)
+    owners = np.concatenate([layout.linear.form, layout.quadratic.form, layout.atoms.form])
+    others = largest(owners, np.concatenate([of_linear * ~may_be_big, of_quadratic, of_atoms]), layout.size)[
+        layout.outputs
+    ]
+    least = np.where(others > 0, others, steepest)
+    np.minimum.at(least, rows[may_be_big], np.maximum(of_linear[may_be_big], others[rows[may_be_big]]))
+    is_integer = problem.is_integer
+    for row in np.flatnonzero((steepest > 0) & (steepest >= BIG * least)).tolist():
+        terms = sorted((abs(a), i) for i, a in problem.forms[row].linear.items() if is_integer[i])
+        size, ratio = float(others[row]), BIG if row else BIG_PENALTY
+        for k, (a, i) in enumerate(terms):
+            if size and a >= ratio * size:
+                found[row] = [i for _, i in terms[k:]], size
+                break
+            size = max(size, a * sizes[i])
+    return found
+
+
+def _bounds(problem: Problem) -> ByRow:
+    """The one finite bound of each row that has one, and else 0."""
+    ends = np.where(np.isfinite(problem.row_upper), problem.row_upper, problem.row_lower)
+    return np.where(np.isfinite(ends), ends, 0.0)
+
+
+def _sizes_without(problem: Problem, is_doubtful: np.ndarray) -> ByVariable:
+    """How large the variables are likely to be, with no regard to the integers' terms in those rows."""
+    is_integer, forms = problem.is_integer, list(problem.forms)
+    for row in np.flatnonzero(is_doubtful).tolist():
+        linear = {i: a for i, a in forms[row].linear.items() if not is_integer[i]}
+        forms[row] = Form(0.0, linear, forms[row].quadratic, forms[row].atoms)
+    ends = (np.where(is_doubtful & np.isfinite(end), 0.0, end) for end in (problem.row_lower, problem.row_upper))
+    lower, upper = tighten(problem.tape.layout, problem.lower, problem.upper, problem.row_lower, problem.row_upper)
+    likely = likely_sizes(replace(problem, forms=forms, row_lower=next(ends), row_upper=next(ends)))
+    sizes = np.clip(likely, np.abs(np.clip(0.0, lower, upper)), np.maximum(-lower, upper))
+    return np.where(is_integer, np.maximum(sizes, 1.0), sizes)
+
+
+def _regrouped(problem: Problem, row: int, columns: list[int], size: float, addends: Addends) -> BigMRow | None:
+    """None if the Ms differ and an integer has no bound on the side where its row is hardest to meet."""
+    side = 1.0 if not row or math.isfinite(problem.row_upper[row]) else -1.0
+    bound = 0.0 if not row else float((problem.row_upper if side > 0 else problem.row_lower)[row])
+    rest, ms = problem.forms[row].times(side), dict[int, float]()
+
+    def split(numbers: list[float]) -> tuple[list[float], float]:
+        """The big ones, and the sum of the others."""
+        is_big = [abs(a) >= BIG * size / 2 for a in numbers]
+        small = math.fsum(a for a, big in zip(numbers, is_big) if not big)
+        return [side * a for a, big in zip(numbers, is_big) if big], side * small
+
+    for i in columns:
+        big, rest.linear[i] = split(addends[i])
+        if m := math.fsum(big):
+            ms[i] = m
+    big, rest.constant = split([*addends[CONSTANT], -bound])
+    level = sum(map(Fraction, big), Fraction())
+
+    if row and len({abs(m) for m in ms.values()}) == 1:
+        m = abs(next(iter(ms.values())))
+        terms = [(m, Form(float(round(level / Fraction(m))), {i: math.copysign(1.0, own) for i, own in ms.items()}))]
+    else:
+        ends = {i: (problem.upper if (m > 0) == (row > 0) else problem.lower)[i] for i, m in ms.items()}
+        if not np.isfinite(list(ends.values())).all():
+            return None
+        terms = [(abs(m), Form(-float(ends[i]), {i: 1.0}).times(math.copysign(1.0, m))) for i, m in ms.items()]
+    left = float(level - sum(Fraction(m) * Fraction(count.constant) for m, count in terms))
+    if abs(left) > sum(map(math.ulp, big)) / 2 or not any(count.constant for _, count in terms):
+        rest.constant += left  # else it is the rounding of a multiple of M
+    return BigMRow(side, rest.prune(), terms, max(size, abs(rest.constant)))
+
+
+def needed_ms(problem: Problem, cutoff: float = math.inf) -> dict[int, float]:
+    """By row: an M that does for every point with an objective up to the cutoff. Infinite if no range says."""
+    rows = {row: own for row, own in problem.big_ms.items() if row and own.terms}
+    row_upper = np.append(cutoff, problem.row_upper[1:])
+    box = tighten(problem.tape.layout, problem.lower, problem.upper, problem.row_lower, row_upper)
+    lows, highs = _ranges(problem, [own.rest for own in rows.values()], box)
+    _, most = _ranges(problem, [own.terms[0][1] for own in rows.values()], (problem.lower, problem.upper))
+    reach = np.maximum(highs, np.where(most > 0, -lows, 0.0))  # a count above 0 must go on breaking the row
+    return {row: max(SPARE * float(own), rows[row].size) for row, own in zip(rows, reach)}
+
+
+def _ranges(problem: Problem, forms: list[Form], box: tuple[ByVariable, ByVariable]) -> tuple[Floats, Floats]:
+    return Ranges(Layout(problem.graph, forms, problem.n), *box).outputs
+
+
+def with_ms_up_to(problem: Problem, limits: dict[int, float], needed: dict[int, float]) -> Problem:
+    """With each row's Ms cut down to its limit, and multiplied out. Below what is needed, that is not exact."""
+    forms, fidelity = list(problem.forms), Fidelity.EXACT
+    for row, limit in limits.items():
+        side, rest, terms, _ = problem.big_ms[row]
+        forms[row] = rest.times(side)
+        for m, count in terms:
+            forms[row].add(count, side * min(m, limit)).prune()
+            if limit < min(m, needed[row]):
+                most = count.constant + sum(
+                    a * (problem.upper if a > 0 else problem.lower)[i] for i, a in count.linear.items()
+                )
+                fidelity &= Fidelity.NEITHER if most > 0 else Fidelity.RESTRICTION
+    return problem.rewritten(fidelity, forms=forms, big_ms={})

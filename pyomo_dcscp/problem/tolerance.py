@@ -1,0 +1,48 @@
+"""What a row's violation is measured against, as the manual promises it."""
+
+import numpy as np
+
+from pyomo_dcscp.expressions.tape import Evaluation
+from pyomo_dcscp.linalg.arrays import BySide, Mask, add_up
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import interleaved, per_side
+
+ROUNDING = 4 * np.finfo(float).eps  # of a row's value, relative to the sum of its terms
+
+
+class Tolerance:
+    """max(1, |bound|), for the row as the user scaled it, and never more than `largest_unit`.
+
+    A bound counts only as far as the terms that can move have to meet it. What a constant, an integer or a pinned
+    variable takes of it, as in x + M b <= M, is no part of it.
+    """
+
+    def __init__(self, problem: Problem, largest_unit: float) -> None:
+        self._problem, layout = problem, problem.tape.layout
+        hints = np.append(problem.row_hints, np.zeros(len(problem.forms) - len(problem.row_hints)))
+        self._least = per_side(np.where(hints > 0, hints, 1.0))
+        constants = interleaved(layout.constant[layout.outputs], -layout.constant[layout.outputs])
+        bounds = np.where(np.isfinite(problem.bounds), problem.bounds, 0.0)
+        net = np.minimum(np.abs(bounds), np.abs(bounds - constants))
+        self.widest: BySide = np.minimum(np.maximum(net, self._least), largest_unit * self._least)
+        self.is_held = problem.is_integer | (problem.lower == problem.upper)
+
+    def units(self, here: Evaluation) -> BySide:
+        """By side, at a point."""
+        if not self.is_held.any():
+            return self.widest
+        gradients, count = self._problem.tape.gradients, len(self._problem.forms)
+        is_held = self.is_held[gradients.columns]
+        moving = add_up(
+            gradients.rows, np.where(is_held, 0.0, np.abs(here.jacobian * here.x[gradients.columns])), count
+        )
+        moving[add_up(gradients.rows, is_held, count) == 0] = np.inf
+        return np.minimum(self.widest, np.fmax(per_side(moving), self._least))
+
+    @property
+    def is_big_m(self) -> Mask:
+        """By entry of the Jacobian: whether it is an integer's, in a row whose big Ms are kept apart."""
+        problem, gradients = self._problem, self._problem.tape.gradients
+        if not problem.big_ms:
+            return np.zeros(len(gradients.rows), dtype=bool)
+        return np.isin(gradients.rows, list(problem.big_ms)) & problem.is_integer[gradients.columns]

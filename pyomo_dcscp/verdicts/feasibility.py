@@ -1,0 +1,123 @@
+"""The last check of a point: on the model's own rows, by the modelling language's own arithmetic.
+
+Our multiplied-out forms round differently from the model as written. Where that matters, the point is moved by a few
+units in the last place.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, VariableMask, add_up
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
+from pyomo_dcscp.problem.tolerance import ROUNDING, Tolerance
+
+EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again
+DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to a row's terms
+MOVES = np.finfo(float).eps * 2.0 ** np.repeat(np.arange(0, 20, 2), 6)  # relative, and each in a random direction
+
+
+class AsWritten(Protocol):
+    """The rows in the user's own arithmetic."""
+
+    is_new: bool  # else they have been through this check before, with other data
+
+    def name(self, row: int) -> str: ...
+
+    def values(self, x: ByVariable, rows: list[int]) -> dict[int, float]:
+        """NaN where one is undefined. A row of our own is left out."""
+
+    def is_on_its_branches(self, x: ByVariable) -> bool:
+        """A point that has slipped over a switch of Expr_if, within the tolerance, solves another model."""
+
+    def largest_term(self, x: ByVariable, row: int) -> float: ...
+
+
+class Checked(NamedTuple):
+    x: ByVariable | None  # None if it is refused
+    remark: str = ""  # for a refusal, what stands in the way if it is more than an infeasible point
+
+
+class RowCheck:
+    def __init__(self, problem: Problem, written: AsWritten, settings: Settings) -> None:
+        self._problem, self._written, self._share = problem, written, settings.feasibility_tolerance
+        self._tolerance = Tolerance(problem, settings.largest_unit)
+
+    def __call__(self, x: ByVariable, is_tame: VariableMask) -> Checked:
+        """`is_tame` has the variables that are of a size that the model's data accounts for."""
+        problem, layout = self._problem, self._problem.tape.layout
+        if not problem.is_in_domain(x):
+            return Checked(None, "The answer lies outside a variable's domain.")
+        if not self._written.is_on_its_branches(x):
+            return Checked(None)
+        is_small = len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW
+        rows = list(range(len(problem.forms))) if self._written.is_new and is_small else self._doubtful_rows(x)
+        if not rows or not (broken := self._broken(x, rows)):
+            return Checked(x)
+        if (moved := self._moved(x, broken, rows)) is not None:
+            return Checked(moved)
+        tame_terms = self._terms(x, is_tame)
+        for row, excess in broken.items():
+            if complaint := self._complaint(x, row, excess, tame_terms[row], is_tame):
+                return Checked(None, complaint)
+        row, others = max(broken, key=broken.__getitem__), len(broken) - 1
+        remark = (
+            f"'{self._written.name(row)}' is off by {broken[row]:.3g}, which is only the rounding of its large terms"
+        )
+        return Checked(x, remark + f"; so for {others} more" * (others > 0) + ".")
+
+    def _complaint(self, x: ByVariable, row: int, excess: float, tame_terms: float, is_tame: VariableMask) -> str:
+        """Empty if only rounding keeps the row from its tolerance, and the user's data made its terms large."""
+        name, gradients = self._written.name(row), self._problem.tape.gradients
+        if np.isnan(excess):
+            return f"Pyomo cannot evaluate '{name}' at the answer. Bound its variables inside its domain."
+        beyond = excess - self._share * in_pairs(self._tolerance.units(self._problem.tape.at(x)))[row].min()
+        written = 0.0 if row in self._problem.big_ms else self._written.largest_term(x, row)
+        has_run_away = not is_tame[gradients.columns[gradients.rows == row]].all()
+        if beyond <= 2 * ROUNDING * max(tame_terms, 0.0 if has_run_away else written):
+            return ""
+        if beyond > DOUBT * max(self._terms(x, np.ones(len(x), dtype=bool))[row], written):
+            return f"As it is written, '{name}' is broken by {excess:.3g}. Write it with smaller numbers."
+        return (
+            f"Rounding alone breaks '{name}' by {excess:.3g}, at a point that is far larger than the model's data. "
+            "Bound its variables, or raise feasibility_tolerance."
+        )
+
+    def _moved(self, x: ByVariable, broken: dict[int, float], rows: list[int]) -> ByVariable | None:
+        problem, gradients = self._problem, self._problem.tape.gradients
+        moving, rng = np.zeros(problem.n, dtype=bool), np.random.default_rng(0)
+        moving[gradients.columns[np.isin(gradients.rows, list(broken))]] = True
+        moving |= any(np.isnan(list(broken.values())))  # an undefined term may have cancelled out of our form
+        moving &= ~problem.is_integer & ~(problem.is_discrete & (x == 0))
+        sizes = moving * np.where(x == 0, 1.0, np.abs(x))
+        for move in MOVES:
+            moved = np.clip(x + move * sizes * rng.uniform(-2, 2, problem.n), problem.lower, problem.upper)
+            if not self._broken(moved, list(broken)) and not self._broken(moved, rows):
+                return moved
+        return None
+
+    def _terms(self, x: ByVariable, counted: VariableMask) -> ByRow:
+        """The sum of the sizes of each row's terms in those variables, and of its constant. A big M is exact."""
+        problem, layout = self._problem, self._problem.tape.layout
+        here, gradients = problem.tape.at(x), problem.tape.gradients
+        sizes = np.abs(here.jacobian * (x * counted)[gradients.columns]) * ~self._tolerance.is_big_m
+        return add_up(gradients.rows, sizes, len(problem.forms)) + np.abs(layout.constant[layout.outputs])
+
+    def _doubtful_rows(self, x: ByVariable) -> list[int]:
+        here = self._problem.tape.at(x)
+        rounding = DOUBT * per_side(self._terms(x, np.ones(len(x), dtype=bool)))
+        is_safe = both_sides(self._problem.excess(here.values) + rounding <= self._share * self._tolerance.units(here))
+        return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
+
+    def _broken(self, x: ByVariable, rows: list[int]) -> dict[int, float]:
+        """The violation of each row that is beyond its tolerance; NaN where it is undefined."""
+        problem, here = self._problem, self._problem.tape.at(x)
+        values, written = here.values.copy(), self._written.values(x, rows)
+        for row, value in written.items():
+            if row not in problem.big_ms or np.isnan(value):  # beside a big M, Pyomo's sum loses the other terms
+                values[row] = value
+        excess = problem.excess(values)
+        holds = both_sides(excess <= self._share * self._tolerance.units(here))
+        return {row: float(in_pairs(excess)[row].max()) for row in rows if not holds[row]}

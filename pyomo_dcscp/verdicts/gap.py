@@ -1,0 +1,74 @@
+"""What the distance from an objective to a bound is measured against: the part of the objective that can change."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.expressions.ranges import Ranges, scaled
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+
+GLOBAL = 1e-5  # the gap within which a point is the global optimum
+FINEST = 1e-8  # a smaller one is lost in the engines' tolerances
+NEAR_ZERO = 1e-4  # an objective that vanishes, as in an exact fit, is followed down to this share of its least term
+DWARFED = 0.01  # what cannot change counts, as it does in other solvers, until the rest is below this share
+ROUNDING = 1e-15  # of the objective's own value
+
+
+class Gauge(NamedTuple):
+    """For the objective that is minimised."""
+
+    constant: float
+    settled: float  # the constant, and what the terms add at every point
+    least: float  # the size of an objective that vanishes
+    rel_gap: float = GLOBAL
+    abs_gap: float = 0.0
+
+    @staticmethod
+    def of(prepared: Prepared, settings: Settings | None = None) -> "Gauge":
+        """A continuous answer is accurate in each variable's own size, so there a large term hides no small one."""
+        constant, least_cost = prepared.problem.forms[0].constant, prepared.scale.least_cost
+        forced, width = _forced(prepared) if prepared.original.is_mixed_integer else (0.0, 0.0)
+        least = max(min(NEAR_ZERO * least_cost, 1.0), min(least_cost, abs(forced), width))
+        gauge = Gauge(constant, constant + forced, least)
+        if settings is None:
+            return gauge
+        rel_gap = GLOBAL if settings.rel_gap is None else max(settings.rel_gap, FINEST)
+        return gauge._replace(rel_gap=rel_gap, abs_gap=settings.abs_gap or 0.0)
+
+    def size(self, objective: float) -> float:
+        """The denominator of the gap."""
+        part = abs(objective - self.settled)
+        return max(part if part < DWARFED * abs(objective) else abs(objective), self.least)
+
+    def fine_size(self, objective: float) -> float:
+        """The same for the word "global", to which no constant ever counts."""
+        return max(min(self.size(objective), abs(objective - self.constant)), self.least)
+
+    def origin(self, objective: float) -> float:
+        """What to take off the objective, so that an engine's own relative gap is ours."""
+        return min(0.0, self.constant, self.settled, key=lambda level: abs(objective - level))
+
+    def for_global(self, objective: float) -> float:
+        """How far below this objective a bound may lie."""
+        return GLOBAL * self.fine_size(objective) + ROUNDING * abs(objective)
+
+    def wanted(self, objective: float) -> float:
+        """The same for the search to stop."""
+        size = self.size(objective) if self.rel_gap > GLOBAL else self.fine_size(objective)
+        return max(self.rel_gap * size, self.abs_gap) + ROUNDING * abs(objective)
+
+    def is_closed(self, objective: float | None, bound: float) -> bool:
+        """Whether nothing is left to search for."""
+        return bound == math.inf if objective is None else objective - bound <= self.wanted(objective)
+
+
+def _forced(prepared: Prepared) -> tuple[float, float]:
+    """The sum of the objective's terms, each at the value of its range that is nearest to zero; and of their widths."""
+    layout = prepared.problem.tape.layout
+    ranges, atoms = Ranges(layout, *prepared.full_ranges), layout.atoms
+    of_atoms = scaled(atoms.coefficient, ranges.node_lo[atoms.i], ranges.node_hi[atoms.i])
+    is_cost = np.concatenate([layout.linear.form, layout.quadratic.form, atoms.form]) == layout.outputs.start
+    lo, hi = (np.concatenate(ends)[is_cost] for ends in zip(ranges.linear, ranges.quadratic, of_atoms))
+    return float(np.clip(0.0, lo, hi).sum()), float((hi - lo).sum())

@@ -1,0 +1,175 @@
+"""The one place that says optimal, global, proven or unbounded, or gives a bound or a gap.
+
+Methods, warm solves, HiGHS and SCIP bring findings. The judge keeps the best point that meets the user's own rows, and
+takes evidence only through the rewritings that carry it. In doubt, it says the weaker thing.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.verdicts.evidence import OF_THE_POINT, Bound, Finding, Prover, Ray, Record, Stop
+from pyomo_dcscp.verdicts.feasibility import AsWritten, RowCheck
+from pyomo_dcscp.verdicts.gap import Gauge
+from pyomo_dcscp.verdicts.outcome import Outcome, Status
+
+REFUTED = 10.0  # times the gap of a global optimum; a point may beat a bound by less, by using the rows' tolerance
+LIMITS = {
+    Stop.ITERATION_LIMIT: Status.ITERATION_LIMIT,
+    Stop.TIME_LIMIT: Status.TIME_LIMIT,
+    Stop.INTERRUPTED: Status.INTERRUPTED,
+}
+NAMES = {Prover.DCSCP: "Our", Prover.HIGHS: "HiGHS's", Prover.SCIP: "SCIP's"}
+
+
+class Judge:
+    """Of one solve. `problem` is the model as it was read."""
+
+    def __init__(self, problem: Problem, written: AsWritten, settings: Settings) -> None:
+        self.problem, self._settings, self._check = problem, settings, RowCheck(problem, written, settings)
+        self._best = Finding()
+        self._bounds: list[Bound] = []
+        self._ray: Ray | None = None
+        self._prepared: Prepared | None = None  # has the sizes and the curvature
+
+    @property
+    def best(self) -> Finding:
+        """With the best checked point, if there is one."""
+        return self._best
+
+    @property
+    def cutoff(self) -> float:
+        """That point's value, in the objective that is minimised."""
+        return math.inf if self._best.objective is None else self.problem.sense * self._best.objective
+
+    @property
+    def gauge(self) -> Gauge:
+        return Gauge.of(self._prepared, self._settings) if self._prepared else Gauge(0.0, 0.0, 1.0)
+
+    @property
+    def has_a_ray(self) -> bool:
+        return self._ray is not None
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no further work could change the verdict."""
+        objective, bound = None if self._best.x is None else self.cutoff, self._bound()[0]
+        return self.has_a_ray or (bound is not None and self.gauge.is_closed(objective, bound.value))
+
+    def hear(self, finding: Finding, prepared: Prepared | None = None) -> None:
+        """A later finding's point takes the place of an earlier one that is not clearly better."""
+        self._prepared = prepared or self._prepared
+        self.weigh(finding.lower_bound)
+        if finding.ray and Fidelity.RESTRICTION in finding.ray.fidelity:
+            self._ray = finding.ray
+        with np.errstate(all="ignore"):
+            finding, old = self._checked(finding), self._best
+        if old.x is None or self._is_as_good(finding):
+            self._best = finding
+            self.follows(old.records)
+        elif finding.stop in LIMITS:
+            self._best = replace(old, stop=finding.stop)
+
+    def follows(self, records: list[Record]) -> None:
+        """Put the iterations that led to the best finding before its own."""
+        self._best = replace(self._best, records=records + self._best.records) if records else self._best
+
+    def weigh(self, bound: Bound | None) -> None:
+        if bound and Fidelity.RELAXATION in bound.fidelity and bound.value > -math.inf:
+            self._bounds.append(bound)
+
+    def note(self, text: str = "", stop: Stop | None = None) -> None:
+        """Words for the message, or another reason why the solve ended."""
+        self._best = replace(self._best, detail=f"{self._best.detail} {text}".strip(), stop=stop or self._best.stop)
+
+    def verdict(self) -> Outcome:
+        best, (bound, doubts), sense = self._best, self._bound(), self.problem.sense
+        best = replace(best, detail=" ".join([best.detail, *doubts]).strip(), failure=None, earlier=None)
+        if best.x is not None or not self._settings.load_nearest:
+            best = replace(best, nearest=None)
+        if self._ray:
+            empty = Finding(records=best.records, start=best.start, runs=best.runs)
+            return Outcome(replace(empty, detail=f"It passed {self._ray.passed:.3g}."), Status.UNBOUNDED)
+        if best.x is None:
+            return self._without_a_point(best, bound)
+        if bound is None:
+            return _outcome(best, self._local_status(best))
+
+        gauge, objective = self.gauge, self.cutoff
+        distance = max(objective - bound.value, 0.0)
+        is_global, is_within_gap = distance <= gauge.for_global(objective), gauge.is_closed(objective, bound.value)
+        is_optimal = (is_global or is_within_gap) and best.stop is not Stop.INTERRUPTED
+        return _outcome(
+            best,
+            Status.OPTIMAL if is_optimal else self._local_status(best),
+            is_global=is_optimal and is_global,
+            is_within_gap=is_optimal,
+            bound=sense * min(bound.value, objective) + 0.0,
+            gap=distance / gauge.size(objective),
+            prover=bound.prover,
+        )
+
+    def _without_a_point(self, best: Finding, bound: Bound | None) -> Outcome:
+        if bound and bound.value == math.inf:
+            detail = best.detail if bound.prover is Prover.DCSCP else ""  # else it has advice that is now of no use
+            return Outcome(replace(best, detail=detail), Status.PROVEN_INFEASIBLE, prover=bound.prover)
+        status = LIMITS.get(best.stop, Status.LOCALLY_INFEASIBLE if best.stop is Stop.FINISHED else Status.STALLED)
+        if bound is None:
+            return Outcome(best, status)
+        return Outcome(best, status, bound=self.problem.sense * bound.value + 0.0, prover=bound.prover)
+
+    def _local_status(self, best: Finding) -> Status:
+        """Of a point that no bound comes close to."""
+        weaker = LIMITS.get(best.stop, Status.STALLED)
+        if best.minimum is None or best.stop is not Stop.FINISHED:
+            return weaker
+        if not self.problem.is_mixed_integer or self.problem.forms[0].is_constant:
+            return Status.OPTIMAL
+        # Of a linear or convex model with integers, "optimal" is taken to mean global.
+        is_convex = self.problem.fidelity is Fidelity.EXACT and self._prepared is not None and self._prepared.is_convex
+        return Status.OPTIMAL if best.minimum.has_whole_steps and not is_convex else weaker
+
+    def _bound(self) -> tuple[Bound | None, list[str]]:
+        """The best that the best point does not refute, and words for each that it does."""
+        ceiling, doubts = self.cutoff, []
+        if self._bounds and ceiling < math.inf:
+            ceiling += REFUTED * self.gauge.for_global(ceiling)
+        for value, prover, _ in (bound for bound in self._bounds if bound.value > ceiling):
+            claim = "proof of infeasibility" if value == math.inf else f"bound, {self.problem.sense * value:.8g},"
+            doubts.append(f"{NAMES[prover]} {claim} is dropped, as this point refutes it.")
+        sound = [bound for bound in self._bounds if bound.value <= ceiling]
+        return max(sound, key=lambda bound: bound.value, default=None), doubts
+
+    def _is_as_good(self, finding: Finding) -> bool:
+        if finding.objective is None:
+            return False
+        rise = self.problem.sense * finding.objective - self.cutoff
+        is_surer = finding.minimum is not None or self._best.minimum is None
+        return rise <= (1 if is_surer else -1) * self.gauge.for_global(self.cutoff) / 10
+
+    def _checked(self, finding: Finding) -> Finding:
+        """With its point if that meets the rows, or else with an earlier one that does, or else with none."""
+        if finding.x is None:
+            return finding
+        is_tame = self._prepared.is_tame(finding.x) if self._prepared else np.zeros(len(finding.x), dtype=bool)
+        x, remark = self._check(finding.x, is_tame)
+        if x is not None:
+            return replace(finding, x=x, detail=f"{finding.detail} {remark}".strip())
+        if finding.earlier is not None:
+            earlier = {name: getattr(finding.earlier, name) for name in OF_THE_POINT}
+            optima = [optimum for optimum in finding.optima if optimum[0] != finding.objective]
+            return self._checked(replace(finding, optima=optima, **earlier))
+        stop = Stop.STALLED if remark and finding.stop not in LIMITS else finding.stop
+        return Finding(stop, remark, records=finding.records, start=finding.start, runs=finding.runs, nearest=finding.x)
+
+
+def _outcome(best: Finding, status: Status, **verdict: object) -> Outcome:
+    """Duals belong to an optimum."""
+    return Outcome(
+        best if status is Status.OPTIMAL else replace(best, duals=None, reduced_costs=None), status, **verdict
+    )
