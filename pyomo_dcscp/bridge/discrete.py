@@ -1,10 +1,12 @@
 """Integer domains and SOS constraints."""
 
+from collections.abc import Iterable
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.bridge.components import is_kernel
+from pyomo_dcscp.bridge.components import Named, OwnedSuffix, is_kernel
 from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.linalg.arrays import NO_INDICES
 from pyomo_dcscp.problem.problem import OrderedSet, Problem
@@ -21,6 +23,24 @@ class WrittenSet(NamedTuple):
 def written_set(sos: Any) -> WrittenSet:
     items = sos.items() if is_kernel(sos) else sos.get_items()
     return WrittenSet(sos, sos.level, [var for var, _ in sorted(items, key=lambda item: item[1])])
+
+
+def sets_in_suffixes(suffixes: Iterable[OwnedSuffix]) -> list[WrittenSet]:
+    """AMPL's way: the variables with one `sosno` form a set, of level 2 if it is negative, in the order of `ref`."""
+    exported = [own for own in suffixes if own.name in ("sosno", "ref") and own.suffix.export_enabled()]
+    weights = {id(var): weight for own in exported if own.name == "ref" for var, weight in own.suffix.items()}
+    sets: dict[float, list[Any]] = {}
+    for var, number in (item for own in exported if own.name == "sosno" for item in own.suffix.items() if item[1]):
+        if not (hasattr(var, "fixed") and isinstance(number, Real) and (float(number) > 0 or id(var) in weights)):
+            raise ModelError(
+                f"'{var.name}' in the Suffix 'sosno' must be a variable, with a number there and, if that is negative, "
+                "one in the Suffix 'ref'. Or write an SOSConstraint."
+            )
+        sets.setdefault(float(number), []).append(var)
+    return [
+        WrittenSet(Named(f"sosno {number:g}"), 1 + (number < 0), sorted(own, key=lambda var: weights.get(id(var), 0)))
+        for number, own in sets.items()
+    ]
 
 
 def add_discrete(problem: Problem, variables: list[Any], sets: list[WrittenSet], first: int = 0) -> None:

@@ -18,7 +18,7 @@ from pyomo_dcscp.bridge.remembering.record import Record, Untraceable
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form
-from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.graph import Graph, Supports
 from pyomo_dcscp.expressions.trace import plain
 from pyomo_dcscp.expressions.trampoline import Task, complete
 
@@ -260,8 +260,29 @@ class ExpressionReader:
             self.record.pin(expression, value)
         return value
 
+    def _piece_at_the_data(self, node: Any, args: list[Form]) -> Form | None:
+        """For a kink or a step in parameters alone: the smooth piece that their values lie on."""
+        name = node.getname()
+        if name not in ("abs", "max", "min", "ceil", "floor") or all(arg.is_constant for arg in args):
+            return None
+        if any(i >= len(self._parameters) for arg in args for i in Supports(self.graph).of(arg)):
+            return None
+        values = [float(self._fixed_value(arg)) for arg in node.args]
+        if name in ("ceil", "floor"):
+            if values[0].is_integer():
+                raise Unreadable(
+                    f"has a step of {name} at the data, so there is no derivative. Change the data a little."
+                )
+            return Form(float(apply_operation(node, values)))
+        if name == "abs":
+            args, values = [args[0], args[0].times(-1)], [values[0], -values[0]]
+        extreme = min(values) if name == "min" else max(values)
+        return args[values.index(extreme)] if values.count(extreme) == 1 else None
+
     def _function(self, node: Any, args: list[Form]) -> Form:
         graph = self.graph
+        if self._parameters and (piece := self._piece_at_the_data(node, args)) is not None:
+            return piece
         if isinstance(node, Power):
             return graph.raise_to(*args)
         if isinstance(node, kinds.MaxExpression):

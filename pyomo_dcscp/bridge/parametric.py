@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices
-from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
+from pyomo_dcscp.bridge.components import is_kernel
 from pyomo_dcscp.bridge.discrete import add_discrete
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.pyomo_internals import written_bounds
@@ -48,7 +48,7 @@ def read_parametric(model: Any, parameters: list[Any], outputs: list[Any]) -> tu
     lower, upper, start = (np.append(values, own) for own in (lower, upper, start_of(variables)))
     problem = Problem(reader.graph, [row.form for row in rows], row_lower, row_upper, lower, upper, start)
     problem.sense, problem.pairs, problem.written = outline.sense, complements, written
-    problem.variable_hints = hints_of(list(suffixes_of(model)), reader.variables)
+    problem.variable_hints = hints_of(outline.suffixes, reader.variables)
     add_discrete(problem, reader.variables, outline.sets, len(parameters))
     if problem.is_mixed_integer:  # they stay as they are
         problem = problem.with_fixed(np.round(problem.assignment_at(start)), start)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Switch
-from pyomo_dcscp.bridge.components import Named, is_constraint, is_exponential_cone, suffixes_of
+from pyomo_dcscp.bridge.components import Named, is_exponential_cone
 from pyomo_dcscp.bridge.discrete import WrittenSet, add_discrete
 from pyomo_dcscp.bridge.expressions import ExpressionReader, Unreadable
 from pyomo_dcscp.bridge.relations import Row, read_complementarity, read_relation
@@ -43,11 +43,10 @@ class Reading:
     is_detached: bool = False  # it has names in place of components
     _numbers: dict[int | str, int] = field(default_factory=dict)
 
-    def detached(self) -> "Reading":
-        """With no reference to the model."""
-        variables = [Named(var.name) for var in self.variables]
-        rows = [row if row is None else Named(row.name, is_constraint(row)) for row in self.rows]
-        return Reading(self.problem, variables, rows, is_detached=True)
+    @property
+    def has_a_plane(self) -> bool:
+        """Whether its functions can be drawn."""
+        return len(self.variables) == 2 and bool(self.problem.forms) and not self.problem.graph.externals
 
     def number_of(self, var: Any) -> int | None:
         if not self._numbers:
@@ -83,25 +82,25 @@ class Source(NamedTuple):
 def read_model(model: Any, choices: Choices | None = None) -> Reading:
     """Each Expr_if on a free variable is read by one branch: that of `choices`, or else the one that is active."""
     with collector_paused():
-        return _read(model, Outline(model), ExpressionReader(choices or Choices()))[0]
+        return _read(Outline(model), ExpressionReader(choices or Choices()))[0]
 
 
-def read_traced(model: Any, outline: Outline) -> tuple[Reading, Source | None]:
+def read_traced(outline: Outline) -> tuple[Reading, Source | None]:
     with collector_paused():
         try:
-            return _read(model, outline, ExpressionReader(Choices(), None if outline.in_kernel else Record()))
+            return _read(outline, ExpressionReader(Choices(), None if outline.in_kernel else Record()))
         except Untraceable:
-            return _read(model, outline, ExpressionReader(Choices()))
+            return _read(outline, ExpressionReader(Choices()))
 
 
-def read_again(model: Any, outline: Outline, last: Reading, source: Source) -> Reading | None:
+def read_again(outline: Outline, last: Reading, source: Source) -> Reading | None:
     """The last reading with today's data and bounds. None if the model must be read anew."""
     if not outline.is_same(source.outline) or any(map(attrgetter("fixed"), last.variables)):
         return None
     if (data := source.record.data()) is None or (values := source.record.trace.replay(data)) is None:
         return None
     reading = replace(last, sets=outline.sets)
-    reading.problem = _problem(model, reading, source.template.filled(values))
+    reading.problem = _problem(outline, reading, source.template.filled(values))
     return None if nonconvex_tags(reading.problem) else reading
 
 
@@ -111,7 +110,7 @@ def unread() -> Reading:
     return Reading(Problem(Graph(), [Form()], *free, NO_VALUES, NO_VALUES, NO_VALUES), [], [None])
 
 
-def _read(model: Any, outline: Outline, reader: ExpressionReader) -> tuple[Reading, Source | None]:
+def _read(outline: Outline, reader: ExpressionReader) -> tuple[Reading, Source | None]:
     rows, components, pairs = read_rows(outline, reader)
     forms, written = [row.form for row in rows], len(reader.graph.nodes)
     tags, sides, outdated = read_tags(reader, components, forms)
@@ -122,7 +121,7 @@ def _read(model: Any, outline: Outline, reader: ExpressionReader) -> tuple[Readi
     reading = replace(unread(), variables=reader.variables, rows=components, outdated=outdated)
     reading.switches, reading.sets = list(reader.switches.values()), outline.sets
     reading.problem = replace(reading.problem, sense=outline.sense, pairs=pairs, written=written)
-    problem = reading.problem = _problem(model, reading, algebra)
+    problem = reading.problem = _problem(outline, reading, algebra)
     refuse_nonconvex_tags(reader, problem, components, sides)
     for row, component in enumerate(components if outline.in_kernel else ()):
         if is_exponential_cone(component):
@@ -155,14 +154,14 @@ def read_rows(outline: Outline, reader: ExpressionReader) -> tuple[list[Row], li
     return rows, components, pairs
 
 
-def _problem(model: Any, reading: Reading, algebra: Algebra) -> Problem:
+def _problem(outline: Outline, reading: Reading, algebra: Algebra) -> Problem:
     """The reading's problem with this algebra, and with the bounds, values and Suffixes that the model has now."""
     variables, rows, (lower, upper) = reading.variables, reading.rows, box_of(reading.variables)
     problem = Problem(*algebra[:4], lower, upper, start_of(variables), reading.problem.sense, algebra.tags)
     problem.pairs, problem.written = reading.problem.pairs, reading.problem.written
     problem.fidelity = Fidelity.RESTRICTION if reading.switches else Fidelity.EXACT
     add_discrete(problem, variables, reading.sets)
-    if suffixes := list(suffixes_of(model)):
+    if suffixes := outline.suffixes:
         problem.variable_hints, problem.row_hints = hints_of(suffixes, variables), hints_of(suffixes, rows)
         problem.start_duals = exported(suffixes, "dual", rows)
         problem.start_costs = np.add(*(exported(suffixes, f"ipopt_z{end}_in", variables) for end in "LU"))
@@ -177,8 +176,5 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
-        if not gc.get_freeze_count():  # age what was made, or the next pass would be a full one
-            gc.freeze()
-            gc.unfreeze()
         if was_on:
             gc.enable()

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
 import cyipopt
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.engines.ipopt_options import ALWAYS, made_safe, quiet_logger
 from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
@@ -21,13 +21,6 @@ PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, a
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
 REDUNDANT = {"mumps_pivtol": 1e-12}
-
-_ALWAYS = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # else a stray ipopt.opt is read
-    "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
-}
 
 Watch = Callable[[Floats, float, bool], None]
 
@@ -63,6 +56,7 @@ class Answer(NamedTuple):
     best_feasible: Floats | None = None  # among the iterates
 
 
+@quiet_logger()
 def run_ipopt(
     program: Program,
     start: Floats,
@@ -77,7 +71,7 @@ def run_ipopt(
     callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)), watch)
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
-    options = _ALWAYS | options
+    options = made_safe(ALWAYS | options)
     if scaling is not None:
         ipopt.set_problem_scaling(float(scaling[0][0]), scaling[1], scaling[0][1:])
         options["nlp_scaling_method"] = "user-scaling"
@@ -93,19 +87,6 @@ def run_ipopt(
     multipliers = np.concatenate([[1.0], info["mult_g"]])
     x = np.clip(x, program.lower, program.upper)
     return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
-
-
-def refused_option(options: dict[str, Any]) -> str | None:
-    """The first whose value Ipopt does not take. Ipopt prints why."""
-    if not options:
-        return None
-    trial = cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=np.ones_like), [0.0], [1.0])
-    for name, value in options.items():
-        try:
-            trial.add_option(name, value)
-        except TypeError:
-            return name
-    return None
 
 
 def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> int:

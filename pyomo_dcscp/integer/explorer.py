@@ -58,7 +58,7 @@ class Explorer:
     def objective(self) -> float:
         """That of the best point, or else a guess."""
         point = self.run.best or self.relaxed
-        return point.objective if point.is_defined else self.gauge.settled
+        return point.objective if point.is_defined else self.gauge.constant
 
     @property
     def objective_size(self) -> float:

@@ -95,20 +95,29 @@ def _look_for_a_ray(explorer: Explorer) -> None:
         ray = one_run(Prepared(relaxed, run.settings.rewriting), run.settings, run.clock).ray
         if ray and (ray := of_a_milp(ray, prepared, run.incumbent)):
             raise Ended(ray=ray)
-    polished = explorer.continuous.newton(best.x, (original.lower, original.upper), tuning.RELAXATION)
-    if polished is None or (polished.converged and not polished.diverged):
+    near = run.incumbent.first_feasible or best
+    if (far := _far_point(explorer, near)) is None:
         return
-    way = (polished.point.x - best.x)[: original.n]
-    if (
-        polished.point.objective >= best.objective
-        or not (np.abs(way) > FAR * prepared.scale.typical[: original.n]).any()
-    ):
-        return
-    whole = original.is_integer
+    way, whole = (far.x - near.x)[: original.n], original.is_integer
     for stride in STRIDES:
         direction = way * stride / (np.abs(way[whole]).max() or 1.0)
         direction[whole] = np.round(direction[whole])
-        far = Point(prepared, best.x[: original.n] + OUT * best.magnitude.max().round() * direction)
-        if far.is_defined and run.is_feasible(far) and (ray := ray_through(far, run.incumbent, best)):
+        far = Point(prepared, near.x[: original.n] + OUT * np.ceil(near.magnitude.max()) * direction)
+        if far.is_defined and run.is_feasible(far) and (ray := ray_through(far, run.incumbent)):
             raise Ended(ray=ray)
     raise Ended(Stop.STALLED, "The objective may be unbounded. Bound the variables.")
+
+
+def _far_point(explorer: Explorer, near: Point) -> Point | None:
+    """One that is lower than the best, and towards which the objective shows no sign of a minimum."""
+    run, prepared, best = explorer.run, explorer.run.prepared, explorer.run.best
+    assert best is not None
+    if not prepared.is_tame(best.x).all():
+        beyond = explorer.continuous.point_at(2 * best.x - near.x)
+        if beyond.is_defined and run.is_feasible(beyond) and beyond.objective < best.objective:
+            return beyond
+    polished = explorer.continuous.newton(best.x, (prepared.original.lower, prepared.original.upper), tuning.RELAXATION)
+    if polished is None or polished.converged or polished.point.objective > best.objective:
+        return None
+    is_far = (np.abs(polished.point.x - best.x) > FAR * prepared.scale.typical).any()
+    return polished.point if polished.diverged or is_far else None

@@ -65,7 +65,8 @@ class Master:
 
     def _column_sizes(self, x: ByVariable) -> Floats:
         outer, typical = self.outer, self._prepared.scale.typical
-        around = np.abs([outer.columns_at(x + sign * typical) for sign in (-1, 1)])
+        uneven = np.random.default_rng(0).uniform(0.1, 1, len(x))  # an even shift leaves x - y as it is
+        around = np.abs([outer.columns_at(x + share * typical) for share in (-1, 1, uneven)])
         near = np.where(np.isfinite(around), around, 0.0).max(axis=0)
         far = np.maximum(np.abs(outer.lower), np.abs(outer.upper))
         near = np.minimum(near, far)

@@ -1,7 +1,7 @@
 """A solve from end to end, as both of Pyomo's interfaces need it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
@@ -23,7 +23,8 @@ from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError, users_code
 from pyomo_dcscp.integer.method import integer_run
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.plugin.ipopt.options import sort_options
+from pyomo_dcscp.plugin.ipopt import files
+from pyomo_dcscp.plugin.ipopt.options import Sorted, sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
@@ -42,13 +43,19 @@ from pyomo_dcscp.verdicts.judge import Judge
 
 def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory) -> Report:
     """The options must have been checked. The model is not changed."""
-    with memory.lent(model) as kept:
-        return _Solve(model, options, streams, kept).report()
+    ipopts = sort_options({name: value for name, value in options.items() if name not in OPTIONS})
+    with ExitStack() as stack:
+        output = [stack.enter_context(files.opened(*ipopts.output))] if ipopts.output else []
+        report = _Solve(model, options, ipopts, [*streams, *output], stack.enter_context(memory.lent(model))).report()
+        for file in output:
+            file.write(files.summary(report.outcome.records, report.seconds))
+    return report
 
 
 class _Solve:
-    def __init__(self, model: Any, options: dict[str, Any], streams: Sequence[TextIO], kept: Recollection) -> None:
-        ipopts = sort_options({name: value for name, value in options.items() if name not in OPTIONS})
+    def __init__(
+        self, model: Any, options: dict[str, Any], ipopts: Sorted, streams: Sequence[TextIO], kept: Recollection
+    ) -> None:
         options = {name: options.get(name, option.default) for name, option in OPTIONS.items()}
         time_limit, self._callback = options.pop("time_limit"), options.pop("callback")
         self._clock, self._log = Clock(ipopts.time_limit if time_limit is None else time_limit), Log(streams)
@@ -59,7 +66,7 @@ class _Solve:
             raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
         for note in ipopts.notes:
             self._log.remark(note)
-        self._model, self._settings, self._kept = model, settings, kept
+        self._model, self._settings, self._kept, self._warnings = model, settings, kept, ipopts.warnings
 
     def report(self) -> Report:
         clock, settings, reading, judge = self._clock, self._settings, unread(), None
@@ -83,6 +90,7 @@ class _Solve:
             judge.note("The model was still being read or prepared.", Stop.at_limit(clock))
         if judge.best.x is None and judge.best.failure:
             raise judge.best.failure
+        judge.note(" ".join(self._warnings))
         with np.errstate(all="ignore"):
             report = Report(reading, judge.verdict(), settings.rewriting, clock.elapsed)
         self._log.ending(report)
@@ -103,7 +111,7 @@ class _Solve:
                 judge.hear(contradiction)
                 return judge
             try:
-                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name)
+                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name, self._clock)
             except OutOfTime:
                 if judge.best.x is None:
                     raise
@@ -120,10 +128,10 @@ class _Solve:
     def _read(self) -> tuple[Reading, bool]:
         """The reading, and whether it was made anew."""
         kept, outline = self._kept, Outline(self._model)
-        if (last := kept.reading) and kept.source and (again := read_again(self._model, outline, last, kept.source)):
+        if (last := kept.reading) and kept.source and (again := read_again(outline, last, kept.source)):
             kept.reading = again
             return again, False
-        kept.reading, kept.source = read_traced(self._model, outline)
+        kept.reading, kept.source = read_traced(outline)
         if not (last and are_same(last.variables, kept.reading.variables) and are_same(last.rows, kept.reading.rows)):
             kept.answer = None
         return kept.reading, True
@@ -145,6 +153,8 @@ class _Solve:
             refuse_unbounded_members(problem, prepared.ranges, reading.variables, reading.sets)
         if isinstance(settings.subsolver, str):
             with clock.guarding(), np.errstate(all="ignore"):
+                if problem.is_mixed_integer:
+                    prepared.check_size()
                 prepared.check_engine(settings.subsolver)
         else:
             settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, self._model, reading, prepared))

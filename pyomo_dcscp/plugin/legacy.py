@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from pyomo.common.collections import Bunch
+from pyomo.common.enums import SolverAPIVersion
 from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.staleflag import StaleFlagManager
@@ -52,6 +53,9 @@ class LegacyDcscp:
         if exception_flag:
             availability.require_engines()
         return availability.has_engines()
+
+    def api_version(self) -> SolverAPIVersion:
+        return SolverAPIVersion.V1
 
     def license_is_valid(self) -> bool:
         return True

@@ -11,6 +11,7 @@ from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
 from pyomo_dcscp.bridge.pyomo_internals import Entries, attach_symbols, name_symbols, store_solution, without_symbols
 from pyomo_dcscp.plugin.loader import Loader
 from pyomo_dcscp.plugin.report import ATTRIBUTE, Report
+from pyomo_dcscp.stored import reduced
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
 # GDPopt raises on conditions that it does not list, so a stall is 'feasible' or 'error', not 'minStepLength'.
@@ -30,8 +31,8 @@ class Results(SolverResults):
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A pickle has no model in it, so its solution is by name."""
         name_symbols(self)
-        make, arguments, state, *rest = super().__reduce_ex__(protocol)
-        return make, arguments, without_symbols(state), *rest
+        _, _, state, *rest = super().__reduce_ex__(2)
+        return *reduced("results"), without_symbols(state), *rest
 
 
 def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> SolverResults:

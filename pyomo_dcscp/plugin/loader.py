@@ -10,6 +10,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dcscp.bridge.components import is_constraint, lies_in, suffixes_of
 from pyomo_dcscp.plugin.report import Report
+from pyomo_dcscp.stored import reduced
 
 
 class Loader(SolutionLoader):
@@ -18,8 +19,8 @@ class Loader(SolutionLoader):
     def __init__(self, model: Any, report: Report) -> None:
         self._model, self.report = model, report
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_model": None, "report": self.report}
+    def __reduce__(self) -> tuple:
+        return reduced("loader", self.report)
 
     def get_number_of_solutions(self) -> int:
         return int(self.report.point is not None)

@@ -1,4 +1,4 @@
-"""What a solver object keeps of its last model.
+"""What a solver object keeps of each model that it has solved.
 
 It is stored on the model's `solutions`, under a weak key of the solver's, and no clone or pickle copies it. So it goes
 when either of them does, even if one of the model's rules refers to the model.
@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # they need NumPy, which making a solver must not load
     from pyomo_dcscp.bridge.reader import Reading, Source
 
 SHELF = "_dcscp_memories"
+MOST_BLOCKS = 16  # of one model; an initialiser solves thousands of blocks, each of them once
 
 
 @dataclass
@@ -28,7 +29,6 @@ class Recollection:
 class Memory:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._holder: Any = None  # a weak reference to the last model's `solutions`
 
     def __reduce__(self) -> tuple:
         """A copy of a solver starts afresh."""
@@ -36,21 +36,19 @@ class Memory:
 
     @contextmanager
     def lent(self, model: Any) -> Iterator[Recollection]:
-        """What is kept of the model, to be brought up to date. Meanwhile other threads find nothing.
+        """What is kept of the model or block, to be brought up to date. Meanwhile other threads find nothing.
 
-        After an error it is dropped.
+        After an error it is dropped. All that it holds is checked against the model before it is used.
         """
         holder = getattr(model.model(), "solutions", None) if hasattr(model, "parent_block") else None
+        if not hasattr(holder, "symbol_map"):
+            yield Recollection()
+            return
         with self._lock:
-            last, kept = self._take()
-        kept = kept if kept is not None and last is holder else Recollection()
+            by_block = vars(holder).setdefault(SHELF, weakref.WeakKeyDictionary()).setdefault(self, {})
+            kept = by_block.pop(id(model), None) or Recollection()
         yield kept
-        if hasattr(holder, "symbol_map"):
-            with self._lock:
-                self._take()
-                self._holder = weakref.ref(holder)
-                vars(holder).setdefault(SHELF, weakref.WeakKeyDictionary())[self] = kept
-
-    def _take(self) -> tuple[Any, Recollection | None]:
-        holder = self._holder and self._holder()
-        return holder, None if holder is None else vars(holder)[SHELF].pop(self, None)
+        with self._lock:
+            by_block[id(model)] = kept
+            if len(by_block) > MOST_BLOCKS:
+                del by_block[next(iter(by_block))]

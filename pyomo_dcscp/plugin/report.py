@@ -9,7 +9,9 @@ from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import Formulas
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.plugin.plain_data import outcome_data, reading_data
 from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.stored import reduced
 from pyomo_dcscp.verdicts.evidence import Prover, Record
 from pyomo_dcscp.verdicts.judge import NAMES
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
@@ -41,8 +43,9 @@ class Iteration:
         self.index, self._reading = index, reading
         self.objective, self.violation, self.step, self.penalty, self.subsolver, self._x = record
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_reading": self._reading.detached()}
+    def __reduce__(self) -> tuple:
+        record = self.objective, self.violation, self.step, self.penalty, self.subsolver, self._x
+        return reduced("iteration", self.index, record, reading_data(self._reading))
 
     def value(self, var: Any) -> float | None:
         """A variable that the solve did not move, because it is fixed or unused, has the value that it has now."""
@@ -66,9 +69,11 @@ class Report:
     seconds: float
     log: str = ""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple:
         """Without the model."""
-        return vars(self) | {"reading": self.reading.detached()}
+        parts = {"reading": reading_data(self.reading), "outcome": outcome_data(self.outcome)}
+        own = {"rewriting": self.rewriting.name, "seconds": self.seconds, "log": self.log, "message": self.message}
+        return reduced("report", parts | own)
 
     @property
     def point(self) -> ByVariable | None:

@@ -96,14 +96,20 @@ def _bounds(problem: Problem) -> ByRow:
 
 
 def _sizes_without(problem: Problem, is_doubtful: np.ndarray) -> ByVariable:
-    """How large the variables are likely to be, with no regard to the integers' terms in those rows."""
+    """How large the variables are likely to be, with no regard to far bounds, or to the integers in those rows."""
     is_integer, forms = problem.is_integer, list(problem.forms)
     for row in np.flatnonzero(is_doubtful).tolist():
         linear = {i: a for i, a in forms[row].linear.items() if not is_integer[i]}
         forms[row] = Form(0.0, linear, forms[row].quadratic, forms[row].atoms)
-    ends = (np.where(is_doubtful & np.isfinite(end), 0.0, end) for end in (problem.row_lower, problem.row_upper))
+    bare = replace(problem, forms=forms)
+    bare.row_lower, bare.row_upper = (
+        np.where(is_doubtful & np.isfinite(end), 0.0, end) for end in (problem.row_lower, problem.row_upper)
+    )
+    bare.lower, bare.upper = (
+        np.where(np.abs(end) > BIG, np.copysign(np.inf, end), end) for end in (problem.lower, problem.upper)
+    )
+    likely = likely_sizes(bare)
     lower, upper = tighten(problem.tape.layout, problem.lower, problem.upper, problem.row_lower, problem.row_upper)
-    likely = likely_sizes(replace(problem, forms=forms, row_lower=next(ends), row_upper=next(ends)))
     sizes = np.clip(likely, np.abs(np.clip(0.0, lower, upper)), np.maximum(-lower, upper))
     return np.where(is_integer, np.maximum(sizes, 1.0), sizes)
 

@@ -14,6 +14,8 @@ from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
 REWEIGHTINGS, STRAY = 3, 2.0  # a term whose logarithm is further than this from the fit counts for less
+RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be such a one
+FOR_INFINITY = 1e19, 1e20  # as a row's bound these stand for none, and so does any from 1e30 on
 DENSE, CG_STEPS = 200, 30  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
 
 # The weight of each kind of evidence, beside 1 for a term of a row.
@@ -22,6 +24,7 @@ OF_BOUND = 0.3  # bounds are often loose
 OF_START = 1.0
 OF_FUNCTION = 0.5  # exp, sin and their like tend to have arguments and values near 1
 OF_HINT = 30.0  # a scaling factor of the user's
+OF_RESIDUE = 0.03  # a constant that may be the rounding of a zero, in a row whose terms can cancel each other
 OF_ONE = 1e-3  # where nothing else speaks, a size is 1
 
 
@@ -31,9 +34,10 @@ def likely_sizes(problem: Problem) -> ByVariable:
     constants = _net_constants(problem)
     start = np.where(np.abs(problem.start) > 1, problem.start, 0.0)  # a small one may be a zero with rounding on it
     farthest = np.maximum(np.abs(problem.lower), np.abs(problem.upper))  # a bound near zero only keeps a sign
+    farthest = np.where(farthest < FOR_INFINITY[0], farthest, 0.0)
     terms = layout.linear, layout.quadratic, layout.atoms
     numbers = np.abs(np.concatenate([constants, start, farthest, *(t.coefficient for t in terms)]))
-    numbers = numbers[(numbers > 0) & (numbers < 1e19)]
+    numbers = numbers[numbers > 0]
     if not problem.has_hints and ((1 / ORDINARY <= numbers) & (numbers <= ORDINARY)).all():
         return np.ones(n)
 
@@ -44,7 +48,11 @@ def likely_sizes(problem: Problem) -> ByVariable:
     for (form, i, j, coefficient), first, count in zip(terms, (0, 0, of_node), (1, 2, 1)):
         factors = [(first + i, 1.0), (first + j, 1.0)][:count]
         fit.add([(of_form + form, -1.0), *factors], -np.log(np.abs(coefficient)), weights[form])
-    fit.anchor(of_form, constants, 1.0)
+    owners, coefficients = np.concatenate([t.form for t in terms]), np.concatenate([t.coefficient for t in terms])
+    is_residue = np.abs(constants) < RESIDUE * largest(owners, coefficients, layout.size)
+    is_residue &= np.bincount(owners, minlength=layout.size) > 1
+    fit.anchor(of_form, constants * ~is_residue, 1.0)
+    fit.anchor(of_form, constants * is_residue, OF_RESIDUE)
     for stage in layout.stages:
         for group in stage.groups:
             nodes = of_node + np.arange(group.nodes.start, group.nodes.stop)
@@ -92,8 +100,9 @@ def _net_constants(problem: Problem) -> Floats:
     """By form. A row's bound counts as its constant, and the objective has none."""
     layout = problem.tape.layout
     constants = layout.constant.copy()
-    ends = np.array([problem.row_lower, problem.row_upper]) - constants[layout.outputs]
-    constants[layout.outputs] = np.where(np.isfinite(ends), np.abs(ends), 0.0).max(axis=0)
+    ends, outward = np.array([problem.row_lower, problem.row_upper]), np.array([[-1.0], [1.0]])
+    is_none = (outward * ends >= 1e30) | np.isin(outward * ends, FOR_INFINITY)
+    constants[layout.outputs] = np.where(is_none, 0.0, np.abs(ends - constants[layout.outputs])).max(axis=0)
     return constants
 
 
@@ -115,7 +124,7 @@ class _Fit:
 
     def anchor(self, first: int, values: Floats, weight: float) -> None:
         """Unknown first + k is the logarithm of values[k], where that has one."""
-        known = np.flatnonzero((values != 0) & (np.abs(values) < 1e19))
+        known = np.flatnonzero((values != 0) & np.isfinite(values))
         self.add([(first + known, 1.0)], np.log(np.abs(values[known])), weight)
 
     def solution(self) -> Floats:

@@ -256,6 +256,10 @@ class Prepared:
             return False
         return not ((self.split.is_curved & self.imposed).any() or len(self.problem.cones.heads))
 
+    def check_size(self) -> None:
+        """Refuse a problem whose derivatives are too large now, and not at the first Newton step."""
+        _ = self.entries
+
     def check_engine(self, name: str) -> None:
         """Refuse, by row, an engine that cannot take the subproblems."""
         if name not in ("highs", "clarabel"):

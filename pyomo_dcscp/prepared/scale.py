@@ -25,6 +25,7 @@ NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reas
 NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
 GRACE = 10.0  # a row is held more tightly than documented only once its terms are this much smaller than 1
 VANISHING = 1e-6  # terms below this share of their typical size are taken to be on their way to zero
+FAINT, FAINTEST = 1e-3, 1e-30  # an objective below this share of its least term is sized by its values, down to that
 
 
 class Scale:
@@ -34,7 +35,8 @@ class Scale:
         self, problem: SmoothProblem, lower: ByVariable, upper: ByVariable, scales_steps: bool, largest_unit: float
     ) -> None:
         self._problem, self._moves = problem, lower < upper
-        self.typical = _typical_sizes(problem, lower, upper)  # by variable
+        self.likely, self.typical = _sizes(problem, lower, upper)  # by variable; the second is 1 where that is near
+        self._faintness = _faintness(problem, lower, upper, self.typical)
 
         # By variable: the unit of a step is the width of the range, or the size where the range says little.
         start = np.append(np.nan_to_num(problem.start), np.zeros(problem.n - len(problem.start)))
@@ -67,8 +69,10 @@ class Scale:
         of_forms = largest(np.concatenate([kind.form for kind in kinds]), np.concatenate(sizes), layout.size)
         of_rows = of_forms[layout.outputs]
         self.rows = np.where((0 < of_rows) & (of_rows < np.inf), of_rows, 1.0)  # by row: its largest term, typically
-        self.objective = min(1.0, float(self.rows[0]))  # below this, its value counts as near zero
         self.least_cost = _least_cost(problem, sizes, float(self.rows[0]))
+        if self._faintness < FAINT * min(self.least_cost, 1.0):
+            self.rows[0] = self.least_cost = self._faintness
+        self.objective = min(1.0, float(self.rows[0]))  # below this, its value counts as near zero
 
         bounds = np.where(np.isfinite(problem.bounds), problem.bounds, 0.0)
         constants = interleaved(layout.constant[layout.outputs], -layout.constant[layout.outputs])
@@ -96,7 +100,7 @@ class Scale:
 
     def own_size(self, terms: BySide) -> BySide:
         """By side: what its violation is measured against, if the answer is to be right relative to itself."""
-        return np.minimum(self.sides, GRACE * np.maximum(terms, VANISHING * per_side(self.rows)))
+        return np.minimum(self.sides, GRACE * np.maximum(terms, self._vanished * per_side(self.rows)))
 
     def feasibility_units(self, terms: BySide, variation: ByRow) -> BySide:
         """By side: what decides feasibility.
@@ -104,7 +108,17 @@ class Scale:
         All terms of a row with no constant may vanish, and so may the variation of one with no square. Neither counts.
         """
         sizes = np.minimum(terms, per_side(np.where(self._curvature > 0, variation, np.inf)))
-        return np.where(self._net > 0, self.own_size(sizes), self.sides)
+        return np.where((self._net > 0) | (self._vanished < VANISHING), self.own_size(sizes), self.sides)
+
+    @cached_property
+    def _vanished(self) -> BySide:
+        """By side: the share of its typical size below which its terms count as zero. An exponential is never zero."""
+        layout = self._problem.tape.layout
+        is_exp, has_one = np.zeros(len(layout.numbers), dtype=bool), np.zeros(layout.size, dtype=bool)
+        for group in (group for stage in layout.stages for group in stage.groups if group.kind == "exp"):
+            is_exp[group.nodes] = True
+        has_one[layout.atoms.form[is_exp[layout.atoms.i]]] = True
+        return per_side(np.where(has_one[layout.outputs], VANISHING**2, VANISHING))
 
     def variation(self, here: Evaluation) -> ByRow:
         """By row: how much it changes over a step of one unit in one variable, to second order."""
@@ -128,16 +142,30 @@ class Scale:
         return np.maximum(of_forms, largest(form, c * of_nodes[node], layout.size))[layout.outputs]
 
 
-def _typical_sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable) -> ByVariable:
+def _sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable) -> tuple[ByVariable, ByVariable]:
     likely = likely_sizes(problem)
     farthest, width = np.maximum(np.abs(lower), np.abs(upper)), problem.upper - problem.lower
     size = np.where(farthest > NOISE * likely, np.clip(likely, np.abs(np.clip(0.0, lower, upper)), farthest), likely)
     size = np.where(width > 0, np.minimum(size, width), size)
     least, most = FITTING if size.min(initial=1.0) >= FITTING[0] else NEAR_ONE
-    size = np.where((least <= size) & (size <= most), 1.0, size)
+    typical = np.where((least <= size) & (size <= most), 1.0, size)
     hints = np.append(problem.variable_hints, np.zeros(problem.n - len(problem.variable_hints)))
-    size[problem.integers] = 1.0
-    return np.where(hints > 0, hints, size)
+    typical[problem.integers] = 1.0
+    return size, np.where(hints > 0, hints, typical)
+
+
+def _faintness(problem: SmoothProblem, lower: ByVariable, upper: ByVariable, typical: ByVariable) -> float:
+    """How large the objective is around the start, or infinity if its terms' sizes tell. Those of exp(-20) do not."""
+    if problem.is_quadratic or not problem.forms[0].atoms:
+        return np.inf
+    start = np.append(problem.start, np.full(problem.n - len(problem.start), np.nan))
+    centre = np.clip(
+        np.nan_to_num(np.where(np.isnan(start), (lower + upper) / 2, start), posinf=0, neginf=0), lower, upper
+    )
+    shares = np.random.default_rng(0).uniform(0.3, 0.7, problem.n)
+    points = (centre + shares * (np.clip(centre + sign * typical, lower, upper) - centre) for sign in (-1, 1))
+    seen = np.abs([problem.tape.at(x).values[0] - problem.forms[0].constant for x in points]).max()
+    return max(float(seen), FAINTEST) if 0 < seen < np.inf else np.inf
 
 
 def _least_cost(problem: SmoothProblem, sizes: tuple[Floats, Floats, Floats], largest_term: float) -> float:

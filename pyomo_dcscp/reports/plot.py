@@ -28,7 +28,7 @@ def plot(results: Any) -> "Figure":
     report, records = report_of(results), history(results)
     layout = [["objective", "violation"], ["step", "penalty"]]
     widths = [1.0, 1.0]
-    if len(report.reading.variables) == 2 and not report.reading.problem.graph.externals:
+    if report.reading.has_a_plane:
         layout, widths = [["plane", *row] for row in layout], [2.2, *widths]
     if report.outcome.optima:
         layout, widths = [[*row, "optima"] for row in layout], [*widths, 1.2]

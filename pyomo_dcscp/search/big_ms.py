@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.prepared.big_ms import needed_ms, with_ms_up_to
 from pyomo_dcscp.prepared.prepared import Prepared
@@ -19,12 +20,13 @@ from pyomo_dcscp.verdicts.judge import Judge
 CAPS = 1e4, 1e8, math.inf  # for the Ms in turn; HiGHS takes 1e-7 for a whole 0, and M times that leaks into the row
 TOLERATED = 1e6  # an M up to this is not capped, which spares a second solve
 HOPELESS = 1e9  # beyond this, HiGHS is not asked for a proof
+CAPPED_SHARE = 0.6  # of the time limit, for a solve with Ms that may be too small
 PRESSED = 0.1  # of a cap; a row that is switched off and comes as near to it may be holding the point
 
 Solve = Callable[[Problem], tuple[Finding, Prepared | None]]
 
 
-def solve_with_small_ms(judge: Judge, solve: Solve, name: Callable[[int], str]) -> None:
+def solve_with_small_ms(judge: Judge, solve: Solve, name: Callable[[int], str], clock: Clock) -> None:
     problem = judge.problem
     if not any(row and own.terms for row, own in problem.big_ms.items()):
         return judge.hear(*solve(problem))
@@ -34,22 +36,25 @@ def solve_with_small_ms(judge: Judge, solve: Solve, name: Callable[[int], str]) 
         smaller = with_ms_up_to(problem, limits, needed)
         if judge.best.x is not None:
             smaller.start = judge.best.x
-        finding, prepared = solve(smaller)
+        with clock.paused_after(1.0 if smaller.fidelity is problem.fidelity else CAPPED_SHARE):
+            finding, prepared = solve(smaller)
         judge.hear(finding, prepared)
         needed = _useful_ms(judge)
-        if not (short := [row for row in needed if limits[row] < needed[row]]):
-            if finding.lower_bound and smaller.fidelity != problem.fidelity:  # it has kept every better point after all
-                judge.weigh(finding.lower_bound._replace(fidelity=problem.fidelity))
+        short = {row: limits[row] for row in needed if limits[row] < needed[row]}
+        if (
+            not short and finding.lower_bound and smaller.fidelity is not problem.fidelity
+        ):  # no better point was cut off
+            judge.weigh(finding.lower_bound._replace(fidelity=problem.fidelity))
+        if judge.is_settled or clock.is_up:
             return None
-        if judge.is_settled or finding.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED):
-            break
+        if finding.stop is Stop.TIME_LIMIT:  # of its share only
+            continue
         is_hopeless = any(needed[row] > HOPELESS * sizes[row] for row in short)
-        if is_hopeless and judge.best.x is not None and not _is_pressed(judge, {row: limits[row] for row in short}):
+        if not short or (is_hopeless and judge.best.x is not None and not _is_pressed(judge, short)):
             break
-    if not judge.is_settled:
-        judge.note(
-            f"The big M in '{name(short[0])}' is too large for a proof. Lower it, or bound that row's variables."
-        )
+    if short:
+        row = name(next(iter(short)))
+        judge.note(f"The big M in '{row}' is too large for a proof. Lower it, or bound that row's variables.")
     return None
 
 

@@ -27,7 +27,8 @@ def search(prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher 
             for number, finding in zip(numbers, pool.run(numbers, tally.guide())):
                 tally.add(finding)
                 progress(number, finding, tally.best)
-    finding = replace(tally.finding(), lost_cause=pool.lost_cause)
+    finding = tally.finding()
+    finding = replace(finding, lost_cause=pool.lost_cause, detail=f"{finding.detail} {pool.remark}".strip())
     is_cut_short = clock.interrupted or (clock.is_up and not tally.is_settled and finding.x is None)
     return replace(finding, stop=Stop.at_limit(clock)) if is_cut_short else finding
 

@@ -30,7 +30,7 @@ class WorkerPool(AbstractContextManager):
         self._token, self._executor = uuid.uuid4().hex, settings.executor
         if hasattr(self._executor, "get_executor"):  # a Dask client
             self._executor = self._executor.get_executor()
-        self._is_first, self.lost_cause = True, ""
+        self._is_first, self.lost_cause, self.remark = True, "", ""
         self._futures: list[Future] = []
 
     def __exit__(self, *_: Any) -> None:
@@ -42,7 +42,7 @@ class WorkerPool(AbstractContextManager):
     def run(self, numbers: range, guide: Guide) -> Iterator[Finding | None]:
         """The findings in order, with None for a run whose worker died. They end early if the time is up."""
         clock = self._clock
-        if self._executor is None and self._settings.workers == 1:
+        if not self._settings.is_remote:
             for number in numbers:
                 if not clock.is_up:
                     yield any_run(self._prepared, self._settings, clock, number, guide, self._watch)
@@ -86,9 +86,12 @@ class WorkerPool(AbstractContextManager):
 
     def _submit(self, job: Job, with_problem: bool) -> Future:
         if self._executor is not None:
-            with suppress(RuntimeError):  # it is broken or shut down
+            try:
                 payload = self._shared_payload or (self._payload if with_problem else None)
                 return self._executor.submit(remote_run, job, payload)
+            except Exception as error:  # each library has its own for one that is closed or broken
+                self._executor, cause = None, type(error).__name__
+                self.remark = f"The executor is closed or broken ({cause}), so local processes made the runs."
         return self._processes.submit(job)
 
     def _result(self, job: Job, future: Future) -> Finding | None:
@@ -98,7 +101,7 @@ class WorkerPool(AbstractContextManager):
                 if self._clock.interrupted or self._clock.remaining < -GRACE:
                     return None
                 wait([future], POLL)
-            if self._executor is not None and not is_ours and (future.cancelled() or future.exception()):
+            if self._settings.executor is not None and not is_ours and (future.cancelled() or future.exception()):
                 # One death can fail all of an executor's futures, so these get a second chance on a process of ours.
                 future, is_ours = self._processes.submit(job), True
             elif (finding := future.result()) is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
-from pyomo_dcscp.linalg.kkt import kkt_of
+from pyomo_dcscp.linalg.kkt import Kkt, kkt_of
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
 from pyomo_dcscp.prepared import tuning
 from pyomo_dcscp.prepared.point import Point
@@ -17,6 +17,7 @@ NO_SLOPE = 1e-9  # of a row's size
 NO_FORCE = 1e-7  # of the objective's size; Ipopt leaves about this much on bounds that hold nothing
 ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
 CORRECTIONS = 12  # chord steps back onto the active rows
+INVERSE_STEPS = 20  # each at least halves what is left of the directions that curve up
 FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
 
 
@@ -73,15 +74,42 @@ class ActiveSet:
 
     def curves_up(self, least: float) -> bool:
         """Whether the Lagrangian's curvature exceeds this along every move that keeps to the active rows."""
+        kkt, hessian = self._kkt
+        size = np.abs(hessian).max(initial=least)
+        return bool(np.isfinite(size)) and kkt.curves_up(hessian / size, self._jacobian[0], least / size)
+
+    def way_of_negative_curvature(self, least: float, rng: np.random.Generator) -> Floats | None:
+        """Beyond this share of the largest entry. Inverse iteration finds it, shifted to just below the spectrum."""
+        (kkt, hessian), slopes = self._kkt, self._jacobian[0]
+        size = np.abs(hessian).max(initial=0.0)
+        if not 0 < size < np.inf or self._is_dear or kkt.curves_up(hessian / size, slopes, -least):
+            return None
+        low, high = least, float(len(self.free))
+        while high > 2 * low:
+            shift = (low * high) ** 0.5
+            low, high = (low, shift) if kkt.curves_up(hessian / size, slopes, -shift) else (shift, high)
+        if (solve := kkt.solver(hessian / size, slopes, primal=high)) is None:
+            return None
+        way: Floats = rng.normal(size=len(self.free))
+        for _ in range(INVERSE_STEPS):
+            way = solve(np.append(way / np.abs(way).max(), np.zeros(len(self._rows))))[: len(self.free)]
+        return way / np.abs(way).max()
+
+    @property
+    def _is_dear(self) -> bool:
+        prepared = self.found.point.prepared
+        return prepared.entries > tuning.ALWAYS_SPLIT and prepared.fills_in
+
+    @cached_property
+    def _kkt(self) -> tuple[Kkt, Floats]:
+        """And the entries of the Lagrangian's Hessian."""
         point, plan = self.found.point, self.found.point.prepared.problem.tape.hessians
         hessian = (
             point.here.hessian(self.found.multipliers) * point.step_units[plan.rows] * point.step_units[plan.columns]
         )
-        slopes, rows, columns = self._jacobian
+        _, rows, columns = self._jacobian
         is_active = np.ones(len(self._rows), dtype=bool)
-        kkt = kkt_of((plan.rows, plan.columns), (rows, self.free[columns]), self._column >= 0, is_active)
-        size = np.abs(hessian).max(initial=least)
-        return bool(np.isfinite(size)) and kkt.curves_up(hessian / size, slopes, least / size)
+        return kkt_of((plan.rows, plan.columns), (rows, self.free[columns]), self._column >= 0, is_active), hessian
 
     @cached_property
     def objective_span(self) -> float:

@@ -20,6 +20,8 @@ FLAT, REDUNDANT = 1e-9, 1e-14  # on the diagonal, so that flat directions and re
 REFINEMENTS, SETTLED = 10, 1e-8  # each takes that regularisation further out, until it changes this little
 FIRM = 1e-3  # in sizes; a bound that is further off is inactive, whatever its multiplier
 SMALL_FORCES = 1e-3  # of the objective's size; the least that a force is measured against
+SLIGHT = 1e3  # times the noise: a relative change of the data that counts as none
+SUBSETS = 4  # of each kind; each takes a factorization
 AGREEMENT = 1e-6  # relative: of two derivatives that should be one, and of the two sides of the system
 
 
@@ -61,7 +63,7 @@ class Derivative:
         lower, upper = np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
         room = np.minimum(values - lower, upper - values) / scales
         self._firm = (lower == upper) | ((force > np.maximum(room, noise)) & (room <= FIRM))
-        self._weak = ~self._firm & (room <= noise)
+        self._weak, self._room, self._noise = ~self._firm & (room <= noise), room, noise
 
         cones = problem.cones  # at its apex a cone holds all its variables, and its row has no slope
         self._firm[cones.heads[is_apex]] = self._firm[cones.members[is_apex[cones.owner]]] = True
@@ -73,17 +75,31 @@ class Derivative:
     def of(self, outputs: Any) -> tuple[Floats, Floats]:
         """The derivatives of the outputs, whose gradients are the rows of a sparse matrix; and those of x."""
         dx = self._with_active(self._firm, outputs)
-        if self._weak.any():  # the derivative exists only if it does not matter whether these hold
-            trouble = NoDerivative("is active with a multiplier of zero", int(self._weak.argmax()))
+        size = abs(outputs) @ (np.abs(dx) + np.outer(self._units, 1 / self._units[: self._count]))
+        for held in _subsets(self._within_reach(dx)):  # the derivative exists only if it does not matter which hold
+            trouble = NoDerivative("is active with a multiplier of zero", int(held.argmax()))
             try:
-                other = self._with_active(self._firm | self._weak, outputs)
+                other = self._with_active(self._firm | held, outputs)
             except NoDerivative:
                 raise trouble from None
-            size = abs(outputs) @ (np.abs(dx) + np.outer(self._units, 1 / self._units[: self._count]))
             if (differs := np.abs(outputs @ (dx - other)) > AGREEMENT * size).any():
                 trouble.output = int(differs.any(axis=1).argmax())
                 raise trouble
         return outputs @ dx, dx
+
+    def _within_reach(self, dx: Floats) -> Mask:
+        """The weak bounds and rows, less those that are merely small: no slight change of the data would reach them."""
+        if not self._weak.any():
+            return self._weak
+        moves = dx / np.outer(self._units, 1 / self._units[: self._count])
+        shape = len(self._weak) - len(dx), len(dx)
+        speeds = np.abs(
+            np.vstack([moves, sparse.csr_array((self._jacobian, self._program.jacobian_positions), shape) @ moves])
+        )
+        is_small = (self._room > SLIGHT * self._noise * speeds.max(axis=1)) & (
+            speeds.max(axis=1) > AGREEMENT * self._room
+        )
+        return self._weak & ~is_small
 
     def _with_active(self, is_active: Mask, outputs: Any) -> Floats:
         program, n, count = self._program, len(self._units), self._count
@@ -105,6 +121,15 @@ class Derivative:
                 raise NoDerivative(text, worst)
             dx[kkt.free] = steps[free]
         return dx * np.outer(self._units, 1 / self._units[:count])
+
+
+def _subsets(weak: Mask) -> list[Mask]:
+    """All of them, and then some alone and some halves, since their effects may cancel."""
+    places, rng = np.flatnonzero(weak), np.random.default_rng(0)
+    if len(places) < 2:
+        return [weak] * len(places)
+    halves = [weak & (rng.random(len(weak)) < 0.5) for _ in range(SUBSETS * (len(places) > SUBSETS))]
+    return [weak, *(np.arange(len(weak)) == place for place in places[:SUBSETS]), *(own for own in halves if own.any())]
 
 
 def _solve(kkt: Kkt, hessian: Floats, jacobian: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.expressions.ranges import Ranges, scaled
+from pyomo_dcscp.expressions.ranges import Interval, Ranges, scaled
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 
@@ -20,8 +20,9 @@ class Gauge(NamedTuple):
     """For the objective that is minimised."""
 
     constant: float
-    settled: float  # the constant, and what the terms add at every point
     least: float  # the size of an objective that vanishes
+    floors: tuple[float, ...] = ()  # other levels that it may rest on, such as a penalty that has to be paid
+    least_above: float = 0.0  # the size of one that lies on such a level
     rel_gap: float = GLOBAL
     abs_gap: float = 0.0
 
@@ -29,9 +30,13 @@ class Gauge(NamedTuple):
     def of(prepared: Prepared, settings: Settings | None = None) -> "Gauge":
         """A continuous answer is accurate in each variable's own size, so there a large term hides no small one."""
         constant, least_cost = prepared.problem.forms[0].constant, prepared.scale.least_cost
-        forced, width = _forced(prepared) if prepared.original.is_mixed_integer else (0.0, 0.0)
-        least = max(min(NEAR_ZERO * least_cost, 1.0), min(least_cost, abs(forced), width))
-        gauge = Gauge(constant, constant + forced, least)
+        gauge = Gauge(constant, min(NEAR_ZERO * least_cost, 1.0))
+        if prepared.original.is_mixed_integer:
+            lo, hi = _ranges_of_terms(prepared)
+            nearest_to_zero = np.clip(0.0, lo, hi)
+            sums = nearest_to_zero.sum(), np.where(np.isfinite(lo), lo, nearest_to_zero).sum()
+            floors = tuple(constant + float(own) for own in sums)
+            gauge = gauge._replace(floors=floors, least_above=min(least_cost, float((hi - lo).sum())))
         if settings is None:
             return gauge
         rel_gap = GLOBAL if settings.rel_gap is None else max(settings.rel_gap, FINEST)
@@ -39,7 +44,9 @@ class Gauge(NamedTuple):
 
     def size(self, objective: float) -> float:
         """The denominator of the gap."""
-        part = abs(objective - self.settled)
+        part = min(
+            [abs(objective - self.constant), *(max(abs(objective - own), self.least_above) for own in self.floors)]
+        )
         return max(part if part < DWARFED * abs(objective) else abs(objective), self.least)
 
     def fine_size(self, objective: float) -> float:
@@ -48,7 +55,7 @@ class Gauge(NamedTuple):
 
     def origin(self, objective: float) -> float:
         """What to take off the objective, so that an engine's own relative gap is ours."""
-        return min(0.0, self.constant, self.settled, key=lambda level: abs(objective - level))
+        return min(0.0, self.constant, *self.floors, key=lambda level: abs(objective - level))
 
     def for_global(self, objective: float) -> float:
         """How far below this objective a bound may lie."""
@@ -64,11 +71,11 @@ class Gauge(NamedTuple):
         return bound == math.inf if objective is None else objective - bound <= self.wanted(objective)
 
 
-def _forced(prepared: Prepared) -> tuple[float, float]:
-    """The sum of the objective's terms, each at the value of its range that is nearest to zero; and of their widths."""
+def _ranges_of_terms(prepared: Prepared) -> Interval:
+    """Those of the objective."""
     layout = prepared.problem.tape.layout
     ranges, atoms = Ranges(layout, *prepared.full_ranges), layout.atoms
     of_atoms = scaled(atoms.coefficient, ranges.node_lo[atoms.i], ranges.node_hi[atoms.i])
     is_cost = np.concatenate([layout.linear.form, layout.quadratic.form, atoms.form]) == layout.outputs.start
     lo, hi = (np.concatenate(ends)[is_cost] for ends in zip(ranges.linear, ranges.quadratic, of_atoms))
-    return float(np.clip(0.0, lo, hi).sum()), float((hi - lo).sum())
+    return lo, hi

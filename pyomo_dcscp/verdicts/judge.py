@@ -49,7 +49,7 @@ class Judge:
 
     @property
     def gauge(self) -> Gauge:
-        return Gauge.of(self._prepared, self._settings) if self._prepared else Gauge(0.0, 0.0, 1.0)
+        return Gauge.of(self._prepared, self._settings) if self._prepared else Gauge(0.0, 1.0)
 
     @property
     def has_a_ray(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo_dcscp.verdicts.evidence import Finding, Prover, Record
 
-__all__ = ["Outcome", "Prover", "Record", "Status"]  # pickled results name all four by this module
+__all__ = ["Outcome", "Prover", "Record", "Status"]  # the pickles of 02ba6de name all four by this module
 
 
 class Status(Enum):
@@ -34,9 +34,14 @@ class Outcome(Finding):
     def __init__(self, finding: Finding, status: Status, **verdict: Any) -> None:
         vars(self).update(vars(finding) | verdict, status=status)
 
+    @classmethod
+    def as_stored(cls, fields: dict[str, Any]) -> "Outcome":
+        """One that the judge gave before it was pickled."""
+        return cls(Finding(), **fields)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In the pickles of 02ba6de, a global optimum may have no bound but its objective, and no gap is stored."""
         vars(self).update(state)
-        if "stop" not in state and self.objective is not None and (self.is_global or self.bound is not None):
+        if self.objective is not None and (self.is_global or self.bound is not None):
             bound = self.objective if self.bound is None else self.bound
             vars(self).update(bound=bound, gap=abs(self.objective - bound) / max(1.0, abs(self.objective)))

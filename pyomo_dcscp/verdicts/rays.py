@@ -12,9 +12,9 @@ LEAVING = 1e3  # a variable that has moved this many times its size is taken alo
 ROUNDING = 1e-14  # of a row far out, relative to its terms
 
 
-def ray_through(far: Point, known: Incumbent, near: Point | None = None) -> Ray | None:
+def ray_through(far: Point, known: Incumbent) -> Ray | None:
     """If, from a feasible point through this one and beyond, the rows hold and the objective falls."""
-    if (near := _feasible_origin(far, known, near)) is None:
+    if (near := _feasible_origin(far, known)) is None:
         return None
     direction = np.where(np.abs(far.x - near.x) > LEAVING * near.magnitude, far.x - near.x, 0.0)
     path = [near, far]
@@ -53,9 +53,9 @@ def goes_on(before: Point, point: Point, tolerance: float) -> bool:
     )
 
 
-def _feasible_origin(far: Point, known: Incumbent, near: Point | None = None) -> Point | None:
+def _feasible_origin(far: Point, known: Incumbent) -> Point | None:
     """A point to compare with. Far out, rounding can hide a broken row, so one point must be feasible outright."""
-    near = near or known.first_feasible or (known.first if known.is_feasible(far) else None)
+    near = known.first_feasible or (known.first if known.is_feasible(far) else None)
     if near is None or far.prepared.objective_floor > -np.inf or not goes_on(near, far, known.tolerance):
         return None
     return near

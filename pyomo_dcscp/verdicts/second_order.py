@@ -3,7 +3,7 @@
 The evidence is always a lower feasible point, so a poor direction costs time and never gives a wrong answer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.verdicts.active_set import ActiveSet
 from pyomo_dcscp.verdicts.evidence import Minimum
+from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 INDEPENDENT = 1e-8  # the squared length that a new Krylov vector must keep beside the earlier ones
@@ -20,6 +21,8 @@ BLOCK, ROUNDS = 8, 6  # beyond, a block Krylov space of this width and depth
 LOWEST = 3  # directions of least curvature that are followed
 FLAT = 1e-3  # a curvature below this share of the objective's size may be undone by a higher order
 LENGTHS = 1e-3, 1e-2, 0.1, 0.3, 1.0  # of the probes, in scales
+SHORTER = 1e-4, 1e-5, 1e-6  # where the curvature is negative, and the first of those goes past the dip
+HIDDEN = 1e-9  # a negative curvature beyond this share of the largest is sought by factoring, if that space has none
 NOISE = 1e-13  # a relative change of the objective that rounding can cause
 WORTHWHILE = 1e-7  # the relative gain that makes a point no minimum
 
@@ -44,9 +47,14 @@ def way_down(found: Stationary, tolerance: float) -> Point | None:
         return None
     size = max(abs(found.point.objective), found.point.row_sizes[0])
     for direction in _directions(active, size):
-        for sign in (1.0, -1.0):
-            if (lower := _probe(active, sign * direction, size, tolerance)) is not None:
-                return lower
+        if not (longest := np.abs(direction).max()) > 1e-6:
+            continue
+        direction = direction / longest
+        curves_down = direction @ (active.hessian @ direction) < -WORTHWHILE * size
+        for lengths in (_lengths(active, direction), *([length] for length in SHORTER * bool(curves_down))):
+            for sign in (1.0, -1.0):
+                if (lower := _probe(active, sign * direction, lengths, tolerance)) is not None:
+                    return lower
     return None
 
 
@@ -76,6 +84,8 @@ def _directions(active: ActiveSet, size: float) -> Iterator[Floats]:
         yield mixture
         if active.inward.any():  # on many bounds at once, a random direction leaves the box whichever its sign
             yield active.project(np.where(active.inward == 0, mixture, active.inward * np.abs(mixture)))
+    if len(active.free) > WHOLE and (hidden := active.way_of_negative_curvature(HIDDEN, rng)) is not None:
+        yield hidden
 
 
 def _is_dominant(hessian: sparse.csr_array, margin: float) -> bool:
@@ -105,21 +115,29 @@ def _basis(active: ActiveSet, rng: np.random.Generator) -> Floats:
     return basis
 
 
-def _probe(active: ActiveSet, direction: Floats, size: float, tolerance: float) -> Point | None:
+def _lengths(active: ActiveSet, direction: Floats) -> Sequence[float]:
+    """A variable that is likely to be far larger than its unit is followed that far."""
+    point = active.found.point
+    farthest = (np.abs(direction) * (point.prepared.scale.likely / point.step_units)[active.free]).max()
+    return [*LENGTHS, *10.0 ** np.arange(1, np.log10(max(farthest, 1.0)) + 0.5)]
+
+
+def _probe(active: ActiveSet, direction: Floats, lengths: Sequence[float], tolerance: float) -> Point | None:
     """Go ever further, until the objective rises. Past a rise lies another basin, which is not the question."""
-    origin, lowest = active.found.point, None
-    if not (longest := np.abs(direction).max()) > 1e-6:
-        return None
-    level = 0.0
-    for length in LENGTHS:
-        if (trial := active.moved(length / longest * direction, tolerance)) is None:
+    origin, lowest, level = active.found.point, None, 0.0
+    noise = NOISE * max(abs(origin.objective), origin.row_sizes[0])
+    part = max(
+        Gauge.of(origin.prepared).fine_size(origin.objective), min(origin.row_sizes[0], origin.prepared.scale.rows[0])
+    )
+    for length in lengths:
+        if (trial := active.moved(length * direction, tolerance)) is None:
             break
         # To first order, the multipliers undo what the objective gains from the rows' last residuals.
         rows = slice(len(origin.prepared.original.forms))
         change = active.found.multipliers[rows] @ (trial.here.values - origin.here.values)[rows]
-        if change > level + NOISE * size:
+        if change > level + noise:
             break
         level = min(level, change)
-        if max(change, trial.objective - origin.objective) < -WORTHWHILE * size:
+        if max(change, trial.objective - origin.objective) < -max(WORTHWHILE * part, noise):
             lowest = trial
     return lowest

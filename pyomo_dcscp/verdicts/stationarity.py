@@ -3,6 +3,7 @@
 Each residual is weighed by what the objective could gain from it, so the test does not depend on units.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from pyomo_dcscp.prepared.pieces import Piece
 from pyomo_dcscp.prepared.point import Point
 from pyomo_dcscp.problem.sides import upper_side
 from pyomo_dcscp.splitting.squares import Squares
+
+PENALTY = 100.0  # times the other slopes of the objective
 
 
 class Stationary:
@@ -53,8 +56,25 @@ def confirm(point: Point, piece: Piece, guess: ByRow, tolerance: float, engines:
     """Tries the guessed multipliers, and then the best ones."""
     if len(guess) and holds(found := Stationary(point, piece, guess), tolerance):
         return found
-    best = _least_residual_multipliers(point, piece, engines)
-    return found if best is not None and holds(found := Stationary(point, piece, best), tolerance) else None
+    gradients = point.prepared.problem.tape.gradients
+    for slopes in _slopes(point.here.jacobian * point.magnitude[gradients.columns], point, piece):
+        best = _least_residual_multipliers(point, piece, slopes, engines)
+        if best is not None and holds(found := Stationary(point, piece, best), tolerance):
+            return found
+    return None
+
+
+def _slopes(slopes: Floats, point: Point, piece: Piece) -> Iterator[Floats]:
+    """As they are; then with any penalty that a bound bears cut down, since it hides the other costs from an engine."""
+    yield slopes
+    gradients, limits = point.prepared.problem.tape.gradients, piece.limits
+    room = np.where(
+        slopes > 0, (point.x - limits.lower)[gradients.columns], (limits.upper - point.x)[gradients.columns]
+    )
+    is_borne = (gradients.rows == 0) & (room <= tuning.NEARLY_ACTIVE * point.magnitude[gradients.columns])
+    most = PENALTY * np.abs(slopes[(gradients.rows == 0) & ~is_borne]).max(initial=0.0)
+    if most and (np.abs(slopes[is_borne]) > most).any():
+        yield np.where(is_borne, np.clip(slopes, -most, most), slopes)
 
 
 def holds(candidate: Stationary, tolerance: float) -> bool:
@@ -74,11 +94,10 @@ def holds(candidate: Stationary, tolerance: float) -> bool:
     return bool((residual**2 <= tolerance**2 * point.objective_size * lagrangian.hessian_diagonal)[failing].all())
 
 
-def _least_residual_multipliers(point: Point, piece: Piece, engines: Engines) -> ByRow | None:
+def _least_residual_multipliers(point: Point, piece: Piece, slopes: Floats, engines: Engines) -> ByRow | None:
     """Those of min grad f'd + |d|^2 / 2 over the tangents of the rows that are nearly active."""
     problem, limits, x, values = point.prepared.problem, piece.limits, point.x, point.here.values
     gradients, scale = problem.tape.gradients, point.magnitude
-    slopes = point.here.jacobian * scale[gradients.columns]
     sizes = np.sqrt(add_up(gradients.rows, slopes**2, len(values)))
     weights = 1 / np.where(sizes > 0, sizes, 1.0)
     weights[0] = 1 / max(sizes[0], point.prepared.scale.objective)

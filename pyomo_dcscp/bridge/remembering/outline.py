@@ -10,8 +10,8 @@ from typing import Any
 from pyomo.core import Constraint, Objective, SOSConstraint
 from pyomo.mpec import Complementarity
 
-from pyomo_dcscp.bridge.components import is_kernel
-from pyomo_dcscp.bridge.discrete import written_set
+from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
+from pyomo_dcscp.bridge.discrete import sets_in_suffixes, written_set
 from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
 from pyomo_dcscp.bridge.refusals import refuse_unsupported
 from pyomo_dcscp.errors import ModelError
@@ -36,7 +36,8 @@ class Outline:
         self.constraints = active(Constraint)
         self.relations = [row.to_bounded_expression() if self.in_kernel else row.expr for row in self.constraints]
         self.conditions = [] if self.in_kernel else list(filter(sides_of_condition, active(Complementarity)))
-        self.sets = list(map(written_set, active(SOSConstraint)))
+        self.suffixes = list(suffixes_of(model))
+        self.sets = [*map(written_set, active(SOSConstraint)), *sets_in_suffixes(self.suffixes)]
         self._parts = [
             *(part for own in self.sets for var in own.members for part in (var, var.fixed)),
             *objectives,

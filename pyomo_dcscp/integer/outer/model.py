@@ -280,7 +280,7 @@ class OuterModel:
         """A binary for each window of neighbours that may be nonzero."""
         model, windows = self._model, self._model.one_of(len(starts))
         for place, i in enumerate(members):
-            covering = [window for window, start in zip(windows, starts) if start <= place < start + level]
+            covering = windows[max(place - level + 1 - starts.start, 0) : max(place + 1 - starts.start, 0)]
             if i >= 0 and len(covering) < len(windows):
                 model.line(i, dict.fromkeys(covering, min(model.lower[i], 0.0)), 0.0, ABOVE)
                 model.line(i, dict.fromkeys(covering, max(model.upper[i], 0.0)), 0.0, BELOW)

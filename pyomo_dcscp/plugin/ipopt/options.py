@@ -1,7 +1,9 @@
 """Ipopt's own options: which become ours, which steer the Newton steps, and which cannot apply."""
 
+import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pyomo_dcscp.errors import OptionError
@@ -13,16 +15,17 @@ OF_OTHER_BUILDS = re.compile(r"(ma\d\d|pardiso(mkl)?|wsmp|spral)_\w+")
 
 # By pattern, why an option cannot apply.
 REASONS = {
-    r"(file_|mumps_)?print_.*|outlev|output_file|inf_pr_output": "Ipopt is silent here",
+    r"(file_|mumps_)?print_.*|outlev|inf_pr_output": "Ipopt is silent here",
     r"timing_statistics|sb|derivative_test.*": "Ipopt is silent here",
-    r"halt_on_ampl_error|wantsol|option_file_name|skip_finalize_solution_call": "no file is read or written",
+    r"halt_on_ampl_error|wantsol|skip_finalize_solution_call|mumps_mpi_communicator": "Ipopt runs within this process",
     r"nlp_scaling_.*|obj_scaling_factor": "dcscp scales the model itself",
     r"bound_relax_factor|honor_original_bounds|replace_bounds|nlp_.*_bound_inf": "bounds are always kept exactly",
     r"warm_start_(init_point|entire_iterate|same_structure)": "exported multipliers are always used",
+    r"least_square_init_primal": "it can crash Ipopt",
     r"diverging_iterates_tol": "'unbounded' needs a certificate",
     r"(gradient|jacobian)_approximation|.*_constant|num_linear_variables": "derivatives are exact",
-    OF_OTHER_BUILDS.pattern + "|hsllib": "the Newton steps use MUMPS",
 }
+CHOICES, LIBRARIES = ("linear_solver", "linear_system_scaling"), ("hsllib", "pardisolib")
 
 
 class Sorted(NamedTuple):
@@ -30,6 +33,8 @@ class Sorted(NamedTuple):
     absolute_tolerance: float
     steering: dict[str, Any]
     notes: list[str]  # for the log
+    warnings: list[str]  # for the message
+    output: tuple[str, bool] | None  # a file, and whether it is appended to
 
 
 def bare(name: Any) -> str:
@@ -44,6 +49,11 @@ def is_ipopts(name: Any) -> bool:
 def converted(name: str, value: Any) -> Any:
     """Raises ValueError with what the value must be."""
     name = "max_iter" if name == "maxit" else bare(name)
+    if OF_OTHER_BUILDS.fullmatch(name) and not isinstance(value, bool):  # only a build that has them knows their types
+        for kind in (int, float) if isinstance(value, str) else ():
+            with suppress(ValueError):
+                return kind(value)
+        return value
     if name not in REAL and name not in INTEGER:
         return ("no", "yes")[value] if isinstance(value, bool) else str(value)
     try:
@@ -58,20 +68,64 @@ def converted(name: str, value: Any) -> Any:
 
 
 def sort_options(given: Mapping[str, Any]) -> Sorted:
-    from pyomo_dcscp.engines.nlp import refused_option
+    from pyomo_dcscp.engines.ipopt_options import refused_option  # it needs the engines, which load on first use
 
-    steering = {"max_iter" if name == "maxit" else name.removeprefix("OF_"): value for name, value in given.items()}
-    steering = {name: value for name, value in steering.items() if value is not None}
+    steering, warnings = _with_those_of_the_file(_by_ipopts_names(given))
     limits = [steering.pop(name) for name in ("max_cpu_time", "max_wall_time") if name in steering]
-    absolute, notes = steering.pop("constr_viol_tol", float("inf")), []
-    for name, value in list(steering.items()):
+    absolute, appends = steering.pop("constr_viol_tol", float("inf")), steering.pop("file_append", "no") == "yes"
+    output = (steering.pop("output_file"), appends) if steering.get("output_file") else None
+    missing = _without_a_library(steering)
+    failed = [f"{name}={steering[name]}" for name in missing if name in (*CHOICES, *LIBRARIES)]
+    if len(failed) > 1 and any(name in steering for name in LIBRARIES):  # frameworks ask for HSL wherever they run
+        warnings.append(f"Ipopt cannot load {' with '.join(failed)}, so MUMPS is used.")
+    notes = []
+    for name in list(steering):
         reason = next((why for pattern, why in REASONS.items() if re.fullmatch(pattern, bare(name))), None)
-        if name == "linear_solver" and value != "mumps":
-            reason = "the Newton steps use MUMPS"
-        if reason:
+        if reason := "the Newton steps use MUMPS" if name in missing else reason:
             notes.append(f"note: {name}={steering.pop(name)} has no effect, as {reason}")
     if refused := refused_option(steering):
         raise OptionError(
             f"Ipopt does not take {steering[refused]!r} for its option '{refused}'. See its documentation."
         )
-    return Sorted(min(limits, default=None), absolute, steering, notes)
+    return Sorted(min(limits, default=None), absolute, steering, notes, warnings, output)
+
+
+def _by_ipopts_names(given: Mapping[str, Any]) -> dict[str, Any]:
+    named = {"max_iter" if name == "maxit" else name.removeprefix("OF_"): value for name, value in given.items()}
+    return {name: value for name, value in named.items() if value is not None}
+
+
+def _with_those_of_the_file(given: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Only a file that is named is read, and what is given directly wins. Also, what to warn of."""
+    from pyomo_dcscp.plugin.ipopt import files
+
+    if (path := given.pop("option_file_name", None)) is None:
+        return given, list(filter(None, [files.unread_file()]))
+    if not os.path.exists(path):  # to Ipopt that is no error either
+        return given, [f"The option file {path} does not exist."] * bool(path)
+    read = {}
+    for name, value in files.options_in(path).items():
+        if not is_ipopts(name):
+            raise OptionError(f"In {path}, '{name}' is no option of Ipopt's. Correct it, or remove it.")
+        try:
+            read[name] = converted(name, re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", value))  # as in Fortran's 1d-8
+        except ValueError as error:
+            raise OptionError(f"In {path}, the option '{name}' must be {error}, not {value!r}.") from None
+    read.pop("option_file_name", None)
+    return _by_ipopts_names(read) | given, []
+
+
+def _without_a_library(steering: dict[str, Any]) -> list[str]:
+    """The options of linear algebra that this Ipopt has not got, and cannot load."""
+    from pyomo_dcscp.engines.ipopt_options import works_with
+
+    taken = set()
+    for name in (name for name in steering if bare(name) in CHOICES):
+        choice = steering[name]
+        of_library = "pardisolib" if choice == "pardiso" else "hsllib"
+        if works_with(bare(name), choice, steering.get(of_library)):
+            taken |= {name, of_library} | {own for own in steering if bare(own).startswith(f"{choice}_")}
+    is_theirs = (
+        name for name in steering if bare(name) in (*CHOICES, *LIBRARIES) or OF_OTHER_BUILDS.fullmatch(bare(name))
+    )
+    return [name for name in is_theirs if name not in taken]
