@@ -20,6 +20,8 @@ ALWAYS = {
     "option_file_name": "",  # else a stray ipopt.opt is read
     "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
 }
+# The restoration phase takes on the options of the main one, and crashes with any other values of these.
+IN_RESTORATION = {"mehrotra_algorithm": "no", "line_search_method": "filter"}
 BUILT_IN = "mumps", "none", "slack-based"
 SUFFIXES = {"darwin": "dylib", "win32": "dll"}  # of a shared library
 TRIAL = """
@@ -32,8 +34,7 @@ sys.exit(trial.solve([0.5])[1]["status"])
 
 
 def made_safe(options: dict[str, Any]) -> dict[str, Any]:
-    """Ipopt's least-squares start, which Mehrotra's algorithm switches on, reads derivatives that are not there yet."""
-    return options | {"least_square_init_primal": "no"}
+    return options | {f"resto.{name}": value for name, value in IN_RESTORATION.items() if name in options}
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def _restated(problem: Problem, judge: Judge) -> tuple[Restated, int | None]:
     layout, units = problem.tape.layout, np.where(problem.is_integer, 1.0, scale.typical[: problem.n])
     row_units = np.where(scale.rows < 0.1, scale.rows, np.maximum(scale.rows / 1e3, 1.0))[: len(problem.forms)]
     owners = np.concatenate([layout.linear.form, layout.quadratic.form, layout.atoms.form])
-    sizes = np.concatenate(term_sizes(layout, units))
+    sizes = np.concatenate(term_sizes(problem, units))
     least = 1 / largest(owners, 1 / np.maximum(sizes, 1e-300), layout.size)[layout.outputs].clip(1e-300)
     row_units = np.minimum(row_units, np.maximum(least, 1.0))  # a big M is no measure of its row
     row_units[0] = scale.least_cost if judge.best.x is None else judge.gauge.fine_size(judge.cutoff) / 10

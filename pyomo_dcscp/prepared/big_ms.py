@@ -70,7 +70,7 @@ def _big_terms(problem: Problem) -> dict[int, tuple[list[int], float]]:
     if not steepest.any():
         return found
     sizes = _sizes_without(problem, steepest > 0)
-    of_linear, of_quadratic, of_atoms = term_sizes(layout, sizes)
+    of_linear, of_quadratic, of_atoms = term_sizes(problem, sizes)
     owners = np.concatenate([layout.linear.form, layout.quadratic.form, layout.atoms.form])
     others = largest(owners, np.concatenate([of_linear * ~may_be_big, of_quadratic, of_atoms]), layout.size)[
         layout.outputs

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from pyomo_dcscp.expressions.layout import Group, Layout
+from pyomo_dcscp.expressions.layout import Group
+from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up, largest, spans, starts_of
 from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
 REWEIGHTINGS, STRAY = 3, 2.0  # a term whose logarithm is further than this from the fit counts for less
+FAR_BELOW_ONE = 1e-3
 RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be such a one
 FOR_INFINITY = 1e19, 1e20  # as a row's bound these stand for none, and so does any from 1e30 on
 DENSE, CG_STEPS = 200, 30  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
@@ -43,7 +45,7 @@ def likely_sizes(problem: Problem) -> ByVariable:
 
     # The unknowns are the logarithms of the sizes of the variables, then of the forms, then of the nodes.
     fit, of_form, of_node = _Fit(n + layout.size + len(layout.numbers)), n, n + layout.size
-    weights = np.ones(layout.size)
+    weights, of_functions = np.ones(layout.size), _function_sizes(problem)
     weights[layout.outputs.start] = OF_OBJECTIVE
     for (form, i, j, coefficient), first, count in zip(terms, (0, 0, of_node), (1, 2, 1)):
         factors = [(first + i, 1.0), (first + j, 1.0)][:count]
@@ -62,7 +64,7 @@ def likely_sizes(problem: Problem) -> ByVariable:
             elif (degree := _degree(group)) is not None:
                 fit.add([(nodes, -1.0), (args, degree)], 0.0, 1.0)
             else:
-                fit.add([(nodes, 1.0)], 0.0, OF_FUNCTION)
+                fit.add([(nodes, 1.0)], np.log(of_functions[group.nodes]), OF_FUNCTION)
                 fit.add([(args, 1.0)], 0.0, OF_FUNCTION * (group.kind != "log"))
     fit.anchor(0, farthest, OF_BOUND)
     fit.anchor(0, start, OF_START)
@@ -71,13 +73,14 @@ def likely_sizes(problem: Problem) -> ByVariable:
     return np.exp(np.clip(fit.solution()[:n], -200, 200))
 
 
-def term_sizes(layout: Layout, sizes: ByVariable) -> tuple[Floats, Floats, Floats]:
+def term_sizes(problem: Problem, sizes: ByVariable) -> tuple[Floats, Floats, Floats]:
     """The size of each linear, quadratic and node term, when the variables have the given sizes."""
+    layout = problem.tape.layout
     linear, quadratic, atoms = layout.linear, layout.quadratic, layout.atoms
     of_linear = np.abs(linear.coefficient) * sizes[linear.i]
     of_quadratic = np.abs(quadratic.coefficient) * sizes[quadratic.i] * sizes[quadratic.j]
     forms = np.maximum(largest(linear.form, of_linear, layout.size), largest(quadratic.form, of_quadratic, layout.size))
-    forms, nodes = np.maximum(forms, np.abs(layout.constant)), np.ones(len(layout.numbers))
+    forms, nodes = np.maximum(forms, np.abs(layout.constant)), _function_sizes(problem)
     for span, terms, groups in layout.stages:
         np.maximum.at(forms[span], terms.form, np.abs(terms.coefficient) * nodes[terms.i])
         for group in groups:
@@ -87,6 +90,17 @@ def term_sizes(layout: Layout, sizes: ByVariable) -> tuple[Floats, Floats, Float
             elif (degree := _degree(group)) is not None:
                 nodes[group.nodes] = np.maximum.reduceat(args, layout.offsets(group)) ** degree
     return of_linear, of_quadratic, np.abs(atoms.coefficient) * nodes[atoms.i]
+
+
+def _function_sizes(problem: Problem) -> Floats:
+    """By node: 1, or for an exponential that the bounds keep far below 1, as in Arrhenius's law, its largest value."""
+    layout = problem.tape.layout
+    sizes = np.ones(len(layout.numbers))
+    if groups := [group for stage in layout.stages for group in stage.groups if group.kind == "exp"]:
+        highest = Ranges(layout, problem.lower, problem.upper).node_hi
+        for group in groups:
+            sizes[group.nodes] = np.where(highest[group.nodes] < FAR_BELOW_ONE, highest[group.nodes], 1.0)
+    return np.maximum(sizes, 1e-100)
 
 
 def _degree(group: Group) -> Floats | float | None:

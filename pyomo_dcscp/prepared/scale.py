@@ -65,7 +65,7 @@ class Scale:
 
     def _size_rows(self, largest_unit: float) -> None:
         problem, layout = self._problem, self._problem.tape.layout
-        kinds, sizes = (layout.linear, layout.quadratic, layout.atoms), term_sizes(layout, self.typical)
+        kinds, sizes = (layout.linear, layout.quadratic, layout.atoms), term_sizes(problem, self.typical)
         of_forms = largest(np.concatenate([kind.form for kind in kinds]), np.concatenate(sizes), layout.size)
         of_rows = of_forms[layout.outputs]
         self.rows = np.where((0 < of_rows) & (of_rows < np.inf), of_rows, 1.0)  # by row: its largest term, typically

@@ -50,7 +50,13 @@ class Derivative:
         moves = program.lower < program.upper
         slopes, curvatures = program.jacobian(x) * units[columns], program.hessian(x, y) * units[i] * units[j]
         sizes = largest(rows, slopes * moves[columns], len(y))
-        sizes[0] = max(sizes[0], np.abs(curvatures * moves[i] * moves[j]).max(initial=0.0))
+        costs = largest(columns, slopes * (rows == 0), len(x)) * moves
+        is_on_bound = np.minimum(x - program.lower, program.upper - x) <= noise * units
+        if others := costs[~is_on_bound].max(
+            initial=0.0
+        ):  # a penalty, or a root at 0, that a bound bears is no measure
+            moves = moves & ~(is_on_bound & (costs > others / SMALL_FORCES))
+        sizes[0] = max((costs * moves).max(), np.abs(curvatures * moves[i] * moves[j]).max(initial=0.0))
         sizes = np.where(sizes > 0, sizes, 1.0)
         self._jacobian, self._hessian = slopes / sizes[rows], curvatures / sizes[0]
 

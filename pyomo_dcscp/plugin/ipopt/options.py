@@ -21,10 +21,10 @@ REASONS = {
     r"nlp_scaling_.*|obj_scaling_factor": "dcscp scales the model itself",
     r"bound_relax_factor|honor_original_bounds|replace_bounds|nlp_.*_bound_inf": "bounds are always kept exactly",
     r"warm_start_(init_point|entire_iterate|same_structure)": "exported multipliers are always used",
-    r"least_square_init_primal": "it can crash Ipopt",
     r"diverging_iterates_tol": "'unbounded' needs a certificate",
     r"(gradient|jacobian)_approximation|.*_constant|num_linear_variables": "derivatives are exact",
 }
+FATAL = re.compile(r"resto\.(mehrotra_algorithm|line_search_method|hessian_approximation)")
 CHOICES, LIBRARIES = ("linear_solver", "linear_system_scaling"), ("hsllib", "pardisolib")
 
 
@@ -81,7 +81,10 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
     notes = []
     for name in list(steering):
         reason = next((why for pattern, why in REASONS.items() if re.fullmatch(pattern, bare(name))), None)
-        if reason := "the Newton steps use MUMPS" if name in missing else reason:
+        reason = (
+            "the Newton steps use MUMPS" if name in missing else "it crashes Ipopt" if FATAL.fullmatch(name) else reason
+        )
+        if reason:
             notes.append(f"note: {name}={steering.pop(name)} has no effect, as {reason}")
     if refused := refused_option(steering):
         raise OptionError(
