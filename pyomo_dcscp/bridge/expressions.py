@@ -27,7 +27,8 @@ NUMBERS, VARIABLES = (float, int), (VarData, IVariable)
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
 DEEP, MANY = 16, 8
-FEW_TERMS, LARGE = 8, 1e4  # a factor above this, on a sum of so many terms, may be a big M
+FEW_TERMS = 8  # of a sum that a big M may multiply
+LARGE, VAST = 1e4, 1e9  # beyond, such a sum is read apart if it is fixed; and inside a function, is kept apart
 CHUNK = 4096  # terms of a sum that are read between looks at the clock
 
 NOT_FINITE = (
@@ -56,6 +57,7 @@ class ExpressionReader:
         self.numbers = {id(parameter): k for k, parameter in enumerate(parameters)}
         self._parameters = set(self.numbers)
         self._first_edge: dict[int, tuple[Any, int]] = {}
+        self._depth = 0  # of functions around the term that is being read
         self._shared: dict[int, Form] = {}
         self._roots: list[Any] = []  # kept alive, as expressions are known by id
 
@@ -192,7 +194,18 @@ class ExpressionReader:
             k = int(divides or type(args[1]) in NUMBERS or not is_variable(args[1]))
             factor = Form(args[k]) if type(args[k]) in NUMBERS else (yield self._form(args[k], node, k))
             factor = graph.power(factor, -1) if divides else factor
-            if factor.is_constant and not _cancels(factor.constant, args[1 - k]):
+            last = _last_variable(args[1 - k]) if factor.is_constant else None
+            if (
+                last is not None
+                and self._depth
+                and not last.fixed
+                and last.is_integer()
+                and abs(factor.constant) > VAST
+            ):
+                # Multiplied out, M (1 - b) would wipe out the digits beside it. Outside functions, big_ms.py mends it.
+                inner = graph.apply("identity", (yield self._form(args[1 - k], node, 1 - k)))
+                form.add(inner, weight * factor.constant)
+            elif factor.is_constant and not (last is not None and last.fixed and abs(factor.constant) > LARGE):
                 yield from self._add_each(form, weight * factor.constant, node, (args[1 - k],), 1 - k)
             else:
                 form.add(graph.multiply(factor, (yield self._form(args[1 - k], node, 1 - k))), weight)
@@ -200,9 +213,10 @@ class ExpressionReader:
             k = 1 if self._fixed_value(args[0]) else 2
             yield from self._add_each(form, weight, node, (args[k],), k)
         elif isinstance(node, _FUNCTIONS):
-            forms = []
+            forms, self._depth = [], self._depth + 1
             for k, arg in enumerate(args):
                 forms.append(Form(arg) if type(arg) in NUMBERS else (yield self._form(arg, node, k)))
+            self._depth -= 1
             form.add(self._function(node, forms), weight)
         elif self.is_fixed(node):
             self._add_leaf(form, weight, self._fixed_value(node))
@@ -306,13 +320,13 @@ class ExpressionReader:
 _FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpression, kinds.MinExpression
 
 
-def _cancels(factor: float, other: Any) -> bool:
-    """Whether it is like M (1 - b) with b fixed, whose terms would wipe out the digits of a sum that they joined."""
-    if not (isinstance(other, kinds.SumExpression) and other.nargs() <= FEW_TERMS):
-        return False
-    last = other.arg(-1)
+def _last_variable(factor: Any) -> Any:
+    """That of a short sum, such as the b of M (1 - b); or None."""
+    if not (isinstance(factor, kinds.SumExpression) and factor.nargs() <= FEW_TERMS):
+        return None
+    last = factor.arg(-1)
     last = last.arg(1) if type(last) is Monomial else last
-    return isinstance(last, VARIABLES) and last.fixed and abs(factor) > LARGE
+    return last if isinstance(last, VARIABLES) else None
 
 
 def is_variable(expression: Any) -> bool:

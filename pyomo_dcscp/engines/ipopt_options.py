@@ -20,8 +20,6 @@ ALWAYS = {
     "option_file_name": "",  # else a stray ipopt.opt is read
     "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
 }
-# The restoration phase takes on the options of the main one, and crashes with any other values of these.
-IN_RESTORATION = {"mehrotra_algorithm": "no", "line_search_method": "filter"}
 BUILT_IN = "mumps", "none", "slack-based"
 SUFFIXES = {"darwin": "dylib", "win32": "dll"}  # of a shared library
 TRIAL = """
@@ -34,7 +32,8 @@ sys.exit(trial.solve([0.5])[1]["status"])
 
 
 def made_safe(options: dict[str, Any]) -> dict[str, Any]:
-    return options | {f"resto.{name}": value for name, value in IN_RESTORATION.items() if name in options}
+    """The restoration phase takes on the options of the main one, and crashes under Mehrotra's algorithm."""
+    return options | {"resto.mehrotra_algorithm": "no"} if "mehrotra_algorithm" in options else options
 
 
 @contextmanager

@@ -48,6 +48,10 @@ def solve_milp(milp: Milp, effort: Effort, objective_size: float, clock: Clock) 
     answer = _solve(scaled, effort, objective_size, clock)
     if answer.is_unbounded and scaled.has_lost_bounds:
         return _solve(scaled_for_highs(milp, objective_size, is_coarse=True), effort, objective_size, clock)
+    if answer.solutions and answer.is_finished and (size := scaled.size_for(milp, answer.solutions[0])):
+        again = _solve(scaled_for_highs(milp, size), effort, objective_size, clock)
+        if again.is_finished or again.solutions:
+            return again._replace(bound=max(again.bound, answer.bound), nodes=again.nodes + answer.nodes)
     return answer
 
 

@@ -44,6 +44,13 @@ class Scaled(NamedTuple):
     is_relaxation: bool  # else a term with no bound was left out
     has_lost_bounds: bool  # so it may be unbounded where the first is not
 
+    def size_for(self, first: Milp, solution: Floats) -> float:
+        """0, or if a solution of the first pays a penalty that is cut down here, a size at which none such is."""
+        costs, own = np.abs(first.cost * self.milp.sizes), (solution - self.origin) / self.milp.sizes
+        ends = np.where(first.cost > 0, self.milp.lower, self.milp.upper)
+        is_paid = (costs > COSTS[1] * self.unit) & (np.abs(own - ends) > RESOLUTION)
+        return float(2 * OBJECTIVE * costs[is_paid].max(initial=0.0) / COSTS[1])
+
 
 def scaled_for_highs(milp: Milp, objective_size: float, is_coarse: bool = False) -> Scaled:
     """If it `is_coarse`, or a row asks for it, a column with a vast range is scaled to it, as a continuous one."""

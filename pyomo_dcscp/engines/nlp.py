@@ -85,8 +85,9 @@ def run_ipopt(
     if callbacks.raised is not None:
         raise callbacks.raised
     multipliers = np.concatenate([[1.0], info["mult_g"]])
-    x = np.clip(x, program.lower, program.upper)
-    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), callbacks.progress.best)
+    x, best = np.clip(x, program.lower, program.upper), callbacks.progress.best
+    best = best if best is None else np.clip(best, program.lower, program.upper)  # Ipopt may move a bound a little
+    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), best)
 
 
 def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> int:

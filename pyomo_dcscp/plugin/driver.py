@@ -111,7 +111,7 @@ class _Solve:
                 judge.hear(contradiction)
                 return judge
             try:
-                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name, self._clock)
+                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name, self._clock, self._log.remark)
             except OutOfTime:
                 if judge.best.x is None:
                     raise

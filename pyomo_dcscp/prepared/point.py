@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.problem.tolerance import ROUNDING
@@ -52,9 +52,8 @@ class Point:
         worst = self._worst(self.feasibility_units)
         if not worst or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
             return worst
-        gradients, tame = self.prepared.problem.tape.gradients, self.x * self.prepared.is_tame(self.x)
-        terms = add_up(gradients.rows, np.abs(self.here.jacobian * tame[gradients.columns]), len(self.row_sizes))
-        return self._worst(self.feasibility_units, ROUNDING * per_side(terms))
+        rounding = self.prepared.scale.tolerance.rounding(self.here, self.prepared.is_tame(self.x))
+        return self._worst(self.feasibility_units, per_side(rounding))
 
     def _worst(self, units: BySide, allowed: BySide | float = 0.0) -> float:
         own = slice(len(self.prepared.original.bound_sizes))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import BySide, Mask, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, VariableMask, add_up
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import interleaved, per_side
 
@@ -39,10 +39,8 @@ class Tolerance:
         moving[add_up(gradients.rows, is_held, count) == 0] = np.inf
         return np.minimum(self.widest, np.fmax(per_side(moving), self._least))
 
-    @property
-    def is_big_m(self) -> Mask:
-        """By entry of the Jacobian: whether it is an integer's, in a row whose big Ms are kept apart."""
-        problem, gradients = self._problem, self._problem.tape.gradients
-        if not problem.big_ms:
-            return np.zeros(len(gradients.rows), dtype=bool)
-        return np.isin(gradients.rows, list(problem.big_ms)) & problem.is_integer[gradients.columns]
+    def rounding(self, here: Evaluation, counted: VariableMask) -> ByRow:
+        """What rounding may do to each row, by its terms in those variables. A big M is no excuse."""
+        gradients = self._problem.tape.gradients
+        sizes = np.abs(here.jacobian * (here.x * (counted & ~self.is_held))[gradients.columns])
+        return ROUNDING * add_up(gradients.rows, sizes, len(self._problem.forms))

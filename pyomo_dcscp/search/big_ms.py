@@ -26,7 +26,9 @@ PRESSED = 0.1  # of a cap; a row that is switched off and comes as near to it ma
 Solve = Callable[[Problem], tuple[Finding, Prepared | None]]
 
 
-def solve_with_small_ms(judge: Judge, solve: Solve, name: Callable[[int], str], clock: Clock) -> None:
+def solve_with_small_ms(
+    judge: Judge, solve: Solve, name: Callable[[int], str], clock: Clock, remark: Callable[[str], None]
+) -> None:
     problem = judge.problem
     if not any(row and own.terms for row, own in problem.big_ms.items()):
         return judge.hear(*solve(problem))
@@ -34,16 +36,18 @@ def solve_with_small_ms(judge: Judge, solve: Solve, name: Callable[[int], str], 
     for cap in CAPS:
         limits = {row: m if m <= TOLERATED * sizes[row] else min(m, cap * sizes[row]) for row, m in needed.items()}
         smaller = with_ms_up_to(problem, limits, needed)
+        is_exact = smaller.fidelity is problem.fidelity
+        remark(
+            "big Ms: " + ("tightened from the ranges" if is_exact else f"cut to {cap:g} times the rest of their rows")
+        )
         if judge.best.x is not None:
             smaller.start = judge.best.x
-        with clock.paused_after(1.0 if smaller.fidelity is problem.fidelity else CAPPED_SHARE):
+        with clock.paused_after(1.0 if is_exact else CAPPED_SHARE):
             finding, prepared = solve(smaller)
         judge.hear(finding, prepared)
         needed = _useful_ms(judge)
         short = {row: limits[row] for row in needed if limits[row] < needed[row]}
-        if (
-            not short and finding.lower_bound and smaller.fidelity is not problem.fidelity
-        ):  # no better point was cut off
+        if not short and finding.lower_bound and not is_exact:  # no better point was cut off
             judge.weigh(finding.lower_bound._replace(fidelity=problem.fidelity))
         if judge.is_settled or clock.is_up:
             return None

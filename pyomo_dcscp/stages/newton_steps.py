@@ -20,6 +20,9 @@ from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 WORTH_CROSSING = 1e-7  # the relative gain on another piece that is more than Ipopt's error
+NEARLY_ROUNDING = (
+    1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its absolute tolerance
+)
 
 
 def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
@@ -111,7 +114,11 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
     if how.goal is Goal.NEAREST_SCALED:
         return None
     found = run.confirm(polished.point, polished.multipliers, piece)
-    if found is None and polished.converged:  # in units that do not fit this point
+    end, tolerance = polished.point, run.incumbent.tolerance
+    is_nearly_met = (
+        not found and not run.is_feasible(end) and end.is_feasible_but_for_rounding(tolerance, NEARLY_ROUNDING)
+    )
+    if found is None and (polished.converged or is_nearly_met):  # in units that do not fit this point
         return refined(run, Stationary(polished.point, piece, polished.multipliers))
     return found
 

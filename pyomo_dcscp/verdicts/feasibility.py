@@ -58,9 +58,9 @@ class RowCheck:
             return Checked(x)
         if (moved := self._moved(x, broken, rows)) is not None:
             return Checked(moved)
-        tame_terms = self._terms(x, is_tame)
+        rounding = self._tolerance.rounding(problem.tape.at(x), is_tame)
         for row, excess in broken.items():
-            if complaint := self._complaint(x, row, excess, tame_terms[row], is_tame):
+            if complaint := self._complaint(x, row, excess, rounding[row], is_tame):
                 return Checked(None, complaint)
         row, others = max(broken, key=broken.__getitem__), len(broken) - 1
         remark = (
@@ -68,17 +68,18 @@ class RowCheck:
         )
         return Checked(x, remark + f"; so for {others} more" * (others > 0) + ".")
 
-    def _complaint(self, x: ByVariable, row: int, excess: float, tame_terms: float, is_tame: VariableMask) -> str:
+    def _complaint(self, x: ByVariable, row: int, excess: float, rounding: float, is_tame: VariableMask) -> str:
         """Empty if only rounding keeps the row from its tolerance, and the user's data made its terms large."""
         name, gradients = self._written.name(row), self._problem.tape.gradients
         if np.isnan(excess):
             return f"Pyomo cannot evaluate '{name}' at the answer. Bound its variables inside its domain."
         beyond = excess - self._share * in_pairs(self._tolerance.units(self._problem.tape.at(x)))[row].min()
-        written = 0.0 if row in self._problem.big_ms else self._written.largest_term(x, row)
-        has_run_away = not is_tame[gradients.columns[gradients.rows == row]].all()
-        if beyond <= 2 * ROUNDING * max(tame_terms, 0.0 if has_run_away else written):
+        columns = gradients.columns[gradients.rows == row]
+        has_a_big_m = row in self._problem.big_ms or self._tolerance.is_held[columns].any()
+        written = 0.0 if has_a_big_m else self._written.largest_term(x, row)
+        if beyond <= 2 * max(rounding, ROUNDING * written * is_tame[columns].all()):
             return ""
-        if beyond > DOUBT * max(self._terms(x, np.ones(len(x), dtype=bool))[row], written):
+        if is_tame[columns].all() or beyond > DOUBT * max(self._terms(x)[row], written):
             return f"As it is written, '{name}' is broken by {excess:.3g}. Write it with smaller numbers."
         return (
             f"Rounding alone breaks '{name}' by {excess:.3g}, at a point that is far larger than the model's data. "
@@ -98,16 +99,15 @@ class RowCheck:
                 return moved
         return None
 
-    def _terms(self, x: ByVariable, counted: VariableMask) -> ByRow:
-        """The sum of the sizes of each row's terms in those variables, and of its constant. A big M is exact."""
-        problem, layout = self._problem, self._problem.tape.layout
-        here, gradients = problem.tape.at(x), problem.tape.gradients
-        sizes = np.abs(here.jacobian * (x * counted)[gradients.columns]) * ~self._tolerance.is_big_m
+    def _terms(self, x: ByVariable) -> ByRow:
+        """The sum of the sizes of each row's terms."""
+        problem, layout, gradients = self._problem, self._problem.tape.layout, self._problem.tape.gradients
+        sizes = np.abs(problem.tape.at(x).jacobian * x[gradients.columns])
         return add_up(gradients.rows, sizes, len(problem.forms)) + np.abs(layout.constant[layout.outputs])
 
     def _doubtful_rows(self, x: ByVariable) -> list[int]:
         here = self._problem.tape.at(x)
-        rounding = DOUBT * per_side(self._terms(x, np.ones(len(x), dtype=bool)))
+        rounding = DOUBT * per_side(self._terms(x))
         is_safe = both_sides(self._problem.excess(here.values) + rounding <= self._share * self._tolerance.units(here))
         return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, scaled
+from pyomo_dcscp.linalg.arrays import add_up, largest
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.prepared.settings import Settings
 
@@ -36,7 +37,9 @@ class Gauge(NamedTuple):
             nearest_to_zero = np.clip(0.0, lo, hi)
             sums = nearest_to_zero.sum(), np.where(np.isfinite(lo), lo, nearest_to_zero).sum()
             floors = tuple(constant + float(own) for own in sums)
-            gauge = gauge._replace(floors=floors, least_above=min(least_cost, float((hi - lo).sum())))
+            gauge = gauge._replace(
+                floors=floors, least_above=min(least_cost, float((hi - lo).sum()), _least_step(prepared))
+            )
         if settings is None:
             return gauge
         rel_gap = GLOBAL if settings.rel_gap is None else max(settings.rel_gap, FINEST)
@@ -69,6 +72,17 @@ class Gauge(NamedTuple):
     def is_closed(self, objective: float | None, bound: float) -> bool:
         """Whether nothing is left to search for."""
         return bound == math.inf if objective is None else objective - bound <= self.wanted(objective)
+
+
+def _least_step(prepared: Prepared) -> float:
+    """The least that a step of an integer moves the objective through a row, as in min t subject to t >= c + a n."""
+    problem, layout = prepared.problem, prepared.problem.tape.layout
+    form, i, _, a = layout.linear
+    costs, is_integer = add_up(i, np.abs(a) * (form == layout.outputs.start), problem.n), problem.is_integer[i]
+    in_a_row = form > layout.outputs.start
+    finest = largest(form[in_a_row & is_integer], 1 / a[in_a_row & is_integer], layout.size)
+    passes = in_a_row & ~is_integer & (costs[i] > 0) & (finest[form] > 0)
+    return float((costs[i[passes]] / np.abs(a[passes]) / finest[form[passes]]).min(initial=np.inf))
 
 
 def _ranges_of_terms(prepared: Prepared) -> Interval:

@@ -5,7 +5,7 @@ Each choice of branches is a restriction, so no bound on one holds for the model
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pyomo_dcscp.verdicts.evidence import Finding, Stop
 from pyomo_dcscp.verdicts.judge import Judge
 
 MOST_SOLVES = 40  # and two more for each switch, up to as many again
+MOST_STEPS = 100  # of one integer, in search of a switch
 AT_SWITCH = 1e-5  # the relative distance within which a point lies on a switch
 GAIN = 1e-7  # the relative gain for which another branch is preferred
 
@@ -82,15 +83,17 @@ def _neighbours(model: object, reading: Reading, finding: Finding, solve: Solve)
 
 
 def _whole_steps(reading: Reading, x: ByVariable) -> Iterator[ByVariable]:
-    """The points that differ by one in one integer, and lie across a switch."""
+    """Along each integer of each switch, in both directions, the nearest point across it."""
     problem, supports = reading.problem, Supports(reading.problem.graph)
+    values = reading.values_by_id(x)
     for switch in reading.switches if len(problem.integers) else ():
-        for i in sorted(supports.of(switch.difference).intersection(problem.integers.tolist())):
-            for step in (-1, 1):
-                stepped = x + step * np.eye(1, len(x), i)[0]
-                is_across = switch.comparison.side(Evaluator(reading.values_by_id(stepped))) is not switch.side
-                if is_across and problem.lower[i] <= stepped[i] <= problem.upper[i]:
-                    yield stepped
+        own = {id(var): values[id(var)] for var in switch.comparison.variables}
+        for i, sign in product(sorted(supports.of(switch.difference).intersection(problem.integers.tolist())), (-1, 1)):
+            room = problem.upper[i] - x[i] if sign > 0 else x[i] - problem.lower[i]
+            for step in sign * np.arange(1, min(room, MOST_STEPS) + 1):
+                if switch.comparison.side(Evaluator(own | {id(reading.variables[i]): x[i] + step})) is not switch.side:
+                    yield x + step * np.eye(1, len(x), i)[0]
+                    break
 
 
 def _read_at(model: object, reading: Reading, x: ByVariable, forced: dict[Key, Side]) -> Reading:

@@ -13,7 +13,7 @@ from pyomo_dcscp.expressions.forms import Form
 
 Key = tuple[int, int]  # the id of a condition, and the place of a comparison in it
 OPEN, CLOSED = 1e-8, 1e-10  # how far inside its side a point is kept, relatively, so that rounding leaves it there
-WHOLE = 1e-3  # the same for integers, in the least step of one. Their rounding is exact, but a row has a tolerance.
+WHOLE, MIXED = 1e-3, 1e-5  # the same on an open side, of integers alone or with others: a MILP uses up its tolerance
 
 
 class Side(Enum):
@@ -73,7 +73,8 @@ class Switch(NamedTuple):
             margin = WHOLE * is_open * min(map(abs, difference.linear.values()), default=1.0)
         else:
             size = abs(difference.constant) or max(map(abs, difference.linear.values()), default=1.0)
-            margin = (OPEN if is_open else CLOSED) * size
+            has_an_integer = any(var.is_integer() for var in self.comparison.variables)
+            margin = ((MIXED if has_an_integer else OPEN) if is_open else CLOSED) * size
         return (difference, margin, math.inf) if self.side is Side.FAILS else (difference, -math.inf, -margin)
 
 

@@ -24,7 +24,7 @@ REASONS = {
     r"diverging_iterates_tol": "'unbounded' needs a certificate",
     r"(gradient|jacobian)_approximation|.*_constant|num_linear_variables": "derivatives are exact",
 }
-FATAL = re.compile(r"resto\.(mehrotra_algorithm|line_search_method|hessian_approximation)")
+FATAL = re.compile(r"resto\.(mehrotra_algorithm|hessian_approximation)|(resto\.)?line_search_method")
 CHOICES, LIBRARIES = ("linear_solver", "linear_system_scaling"), ("hsllib", "pardisolib")
 
 
@@ -82,7 +82,11 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
     for name in list(steering):
         reason = next((why for pattern, why in REASONS.items() if re.fullmatch(pattern, bare(name))), None)
         reason = (
-            "the Newton steps use MUMPS" if name in missing else "it crashes Ipopt" if FATAL.fullmatch(name) else reason
+            "the Newton steps use MUMPS"
+            if name in missing
+            else "it can crash Ipopt"
+            if FATAL.fullmatch(name)
+            else reason
         )
         if reason:
             notes.append(f"note: {name}={steering.pop(name)} has no effect, as {reason}")
