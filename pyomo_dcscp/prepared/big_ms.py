@@ -115,7 +115,7 @@ def _sizes_without(problem: Problem, is_doubtful: np.ndarray) -> ByVariable:
 
 
 def _regrouped(problem: Problem, row: int, columns: list[int], size: float, addends: Addends) -> BigMRow | None:
-    """None if the Ms differ and an integer has no bound on the side where its row is hardest to meet."""
+    """None if the Ms differ, and the row is not met exactly where each integer makes it hardest to meet."""
     side = 1.0 if not row or math.isfinite(problem.row_upper[row]) else -1.0
     bound = 0.0 if not row else float((problem.row_upper if side > 0 else problem.row_lower)[row])
     rest, ms = problem.forms[row].times(side), dict[int, float]()
@@ -133,18 +133,32 @@ def _regrouped(problem: Problem, row: int, columns: list[int], size: float, adde
     big, rest.constant = split([*addends[CONSTANT], -bound])
     level = sum(map(Fraction, big), Fraction())
 
-    if row and len({abs(m) for m in ms.values()}) == 1:
+    has_one_m = len({abs(m) for m in ms.values()}) == 1
+    if row and has_one_m:
         m = abs(next(iter(ms.values())))
         terms = [(m, Form(float(round(level / Fraction(m))), {i: math.copysign(1.0, own) for i, own in ms.items()}))]
     else:
-        ends = {i: (problem.upper if (m > 0) == (row > 0) else problem.lower)[i] for i, m in ms.items()}
+        ends = {i: float((problem.upper if m > 0 else problem.lower)[i]) for i, m in ms.items()}
+        ends = ends if row else _unpaid(problem, ms, float(level))
         if not np.isfinite(list(ends.values())).all():
             return None
-        terms = [(abs(m), Form(-float(ends[i]), {i: 1.0}).times(math.copysign(1.0, m))) for i, m in ms.items()]
+        terms = [(abs(m), Form(-ends[i], {i: 1.0}).times(math.copysign(1.0, m))) for i, m in ms.items()]
     left = float(level - sum(Fraction(m) * Fraction(count.constant) for m, count in terms))
+    if row and ms and not has_one_m and abs(left) >= BIG * size:
+        return None
     if abs(left) > sum(map(math.ulp, big)) / 2 or not any(count.constant for _, count in terms):
         rest.constant += left  # else it is the rounding of a multiple of M
     return BigMRow(side, rest.prune(), terms, max(size, abs(rest.constant)))
+
+
+def _unpaid(problem: Problem, penalties: dict[int, float], constant: float) -> dict[int, float]:
+    """Where each vanishes: at its cheaper bound if the constant has a part for that, as P (1 - b) has; or at 0."""
+    ends = dict.fromkeys(penalties, 0.0)
+    for i, penalty in sorted(penalties.items(), key=lambda item: -abs(item[1])):
+        end = float((problem.lower if penalty > 0 else problem.upper)[i])
+        if abs(constant + penalty * end) < abs(constant):
+            ends[i], constant = end, constant + penalty * end
+    return ends
 
 
 def needed_ms(problem: Problem, cutoff: float = math.inf) -> dict[int, float]:
