@@ -112,12 +112,12 @@ class Scale:
 
     @cached_property
     def _vanished(self) -> BySide:
-        """By side: the share of its typical size below which its terms count as zero. An exponential is never zero."""
+        """By side: the share of its typical size below which its terms count as zero. exp(x) and 1 / x never are."""
         layout = self._problem.tape.layout
-        is_exp, has_one = np.zeros(len(layout.numbers), dtype=bool), np.zeros(layout.size, dtype=bool)
-        for group in (group for stage in layout.stages for group in stage.groups if group.kind == "exp"):
-            is_exp[group.nodes] = True
-        has_one[layout.atoms.form[is_exp[layout.atoms.i]]] = True
+        is_never_zero, has_one = np.zeros(len(layout.numbers), dtype=bool), np.zeros(layout.size, dtype=bool)
+        for group in (group for stage in layout.stages for group in stage.groups):
+            is_never_zero[group.nodes] = group.kind == "exp" or (group.kind == "power" and group.parameters < 0)
+        has_one[layout.atoms.form[is_never_zero[layout.atoms.i]]] = True
         return per_side(np.where(has_one[layout.outputs], VANISHING**2, VANISHING))
 
     def variation(self, here: Evaluation) -> ByRow:
