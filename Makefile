@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENVS ?= .venvs
 JOBS ?= 2
 
-.PHONY: demo tables test lint bench test-frameworks test-official-ipopt check-install clean
+.PHONY: demo tables test lint bench test-frameworks test-official-ipopt test-oldest check-verdicts check-install clean
 
 demo: $(VENVS)/demo/ready
 	$(VENVS)/demo/bin/python -m benchmarks.demo
@@ -30,6 +30,12 @@ test-frameworks: $(VENVS)/frameworks/ready
 test-official-ipopt: $(VENVS)/official/swapped
 	$(VENVS)/official/bin/python -m pytest -n $(JOBS) $(ARGS)
 
+test-oldest: $(VENVS)/oldest/pinned
+	$(VENVS)/oldest/bin/python -m pytest -n $(JOBS) $(ARGS)
+
+check-verdicts: $(VENVS)/demo/ready
+	$(VENVS)/demo/bin/python -m benchmarks.verdicts --jobs $(JOBS) $(ARGS)
+
 check-install:
 	$(PYTHON) tests/check_install.py
 
@@ -39,11 +45,18 @@ clean:
 $(VENVS)/dev/ready: EXTRAS = [dev]
 $(VENVS)/bench/ready: EXTRAS = [bench]
 $(VENVS)/frameworks/ready: EXTRAS = [frameworks]
-$(VENVS)/official/ready: EXTRAS = [test]
+$(VENVS)/official/ready $(VENVS)/oldest/ready: EXTRAS = [test]
 
 $(VENVS)/%/ready: setup.cfg
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable '.$(EXTRAS)'
+	touch $@
+
+# Each "name>=version" of install_requires, as "name==version".
+OLDEST = $(shell sed -n '/^install_requires/,/^$$/s/^ *\([a-z]*\)>=\([0-9.]*\)$$/\1==\2/p' setup.cfg)
+
+$(VENVS)/oldest/pinned: $(VENVS)/oldest/ready
+	$(@D)/bin/python -m pip install --quiet --editable '.[test]' $(OLDEST)
 	touch $@
 
 $(VENVS)/official/swapped: $(VENVS)/official/ready

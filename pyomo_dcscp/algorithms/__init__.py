@@ -1,1 +1,1 @@
-"""One run from start to verdict: 'auto', or one of the paper's three."""
+"""One run from start to finding: 'auto', or one of the paper's three."""

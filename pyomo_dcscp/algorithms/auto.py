@@ -1,6 +1,6 @@
 """The default algorithm, top to bottom. The numbers are the stages of docs/method.md.
 
-Stage 1, preparing, is done once for all runs, in prepared/prepared.py. Stage 7, the verdict, is in conclusion.py.
+Stage 1, preparing, is done once for all runs, in prepared/prepared.py. Stage 7, the finding, is in conclusion.py.
 """
 
 from collections.abc import Iterator

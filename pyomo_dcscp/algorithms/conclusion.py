@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,9 @@ def concluded(run: Run, method: Callable[[], Finding]) -> Finding:
 def at_stationary(run: Run, found: Stationary, may_win: bool = True) -> Finding:
     """A point that another run has beaten is not worth the search for a way down."""
     duals, reduced_costs = duals_and_reduced_costs(run, found)
-    return replace(
-        at_point(run, found.point),
+    return at_point(
+        run,
+        found.point,
         duals=duals,
         reduced_costs=reduced_costs,
         multipliers=found.multipliers,
@@ -50,10 +52,12 @@ def at_stationary(run: Run, found: Stationary, may_win: bool = True) -> Finding:
     )
 
 
-def at_point(run: Run, point: Point) -> Finding:
+def at_point(run: Run, point: Point, **evidence: Any) -> Finding:
     original = run.prepared.original
     objective = original.sense * float(original.tape.at(point.values).values[0]) + 0.0
-    return Finding(x=point.values, objective=objective, records=run.records, start=run.start, feasible_runs=1)
+    return Finding(
+        x=point.values, objective=objective, records=run.records, start=run.start, feasible_runs=1, **evidence
+    )
 
 
 def cut_short(run: Run, ending: Ended) -> Finding:

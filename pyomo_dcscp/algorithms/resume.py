@@ -88,13 +88,11 @@ def _accurate_minimum(run: Run, start: Point, found: Stationary) -> Stationary |
     if not np.array_equal(found.point.x, start.x):
         run.record(start, found.point, 0.0, "polish")
     found = cross_kinks(run, found, tuning.CLOSE) or found
-    finer = refined(run, found)
-    if prepared.is_system:
-        return finer or found
-    if finer is None and finer_unit(found) is not None:  # a large cost may hide that a small one has changed
-        return None
-    found = finer or found
-    is_minimum = prepared.is_convex or is_plainly_a_minimum(found)
+    if finer_unit(found) is not None or not run.is_feasible(found.point):
+        if (finer := refined(run, found)) is None and not prepared.is_system:
+            return None  # a large cost may hide that a small one has changed
+        found = finer or found
+    is_minimum = prepared.is_system or prepared.is_convex or is_plainly_a_minimum(found)
     return found if is_minimum or lower_point(found, run.incumbent.tolerance) is None else None
 
 

@@ -1,6 +1,6 @@
 """Integer domains and SOS constraints."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -28,9 +28,11 @@ def written_set(sos: Any) -> WrittenSet:
 def sets_in_suffixes(suffixes: Iterable[OwnedSuffix]) -> list[WrittenSet]:
     """AMPL's way: the variables with one `sosno` form a set, of level 2 if it is negative, in the order of `ref`."""
     exported = [own for own in suffixes if own.name in ("sosno", "ref") and own.suffix.export_enabled()]
-    weights = {id(var): weight for own in exported if own.name == "ref" for var, weight in own.suffix.items()}
+    weights = {id(var): weight for var, weight in _entries(exported, "ref")}
     sets: dict[float, list[Any]] = {}
-    for var, number in (item for own in exported if own.name == "sosno" for item in own.suffix.items() if item[1]):
+    for var, number in _entries(exported, "sosno"):
+        if not number:
+            continue
         if not (hasattr(var, "fixed") and isinstance(number, Real) and (float(number) > 0 or id(var) in weights)):
             raise ModelError(
                 f"'{var.name}' in the Suffix 'sosno' must be a variable, with a number there and, if that is negative, "
@@ -41,6 +43,13 @@ def sets_in_suffixes(suffixes: Iterable[OwnedSuffix]) -> list[WrittenSet]:
         WrittenSet(Named(f"sosno {number:g}"), 1 + (number < 0), sorted(own, key=lambda var: weights.get(id(var), 0)))
         for number, own in sets.items()
     ]
+
+
+def _entries(suffixes: list[OwnedSuffix], name: str) -> Iterator[tuple[Any, Any]]:
+    """An indexed component stands for each of its members."""
+    for key, value in (item for own in suffixes if own.name == name for item in own.suffix.items()):
+        for member in key.values() if hasattr(key, "values") else [key]:
+            yield member, value
 
 
 def add_discrete(problem: Problem, variables: list[Any], sets: list[WrittenSet], first: int = 0) -> None:

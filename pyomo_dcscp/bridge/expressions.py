@@ -324,9 +324,8 @@ def _last_variable(factor: Any) -> Any:
     """That of a short sum, such as the b of M (1 - b); or None."""
     if not (isinstance(factor, kinds.SumExpression) and factor.nargs() <= FEW_TERMS):
         return None
-    last = factor.arg(-1)
-    last = last.arg(1) if type(last) is Monomial else last
-    return last if isinstance(last, VARIABLES) else None
+    terms = (term.arg(1) if type(term) is Monomial else term for term in reversed(factor.args))
+    return next((term for term in terms if isinstance(term, VARIABLES)), None)
 
 
 def is_variable(expression: Any) -> bool:

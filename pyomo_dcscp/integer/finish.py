@@ -60,7 +60,7 @@ def _with_the_best_assignment(explorer: Explorer) -> Finding:
         if fixed.minimum is not None and run.is_feasible(point):
             run.incumbent.correct(point)
             return replace(fixed, records=run.records, start=run.start, multipliers=None)
-    return replace(at_point(run, run.best), stop=fixed.stop, detail=fixed.detail)
+    return at_point(run, run.best, stop=fixed.stop, detail=fixed.detail)
 
 
 def _unproven(explorer: Explorer, finding: Finding) -> Finding:

@@ -12,7 +12,6 @@ from pyomo_dcscp.integer.improvement import go_round
 from pyomo_dcscp.integer.master import Step
 from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.verdicts.gap import GLOBAL
 
 
@@ -70,7 +69,4 @@ def _bound_of(explorer: Explorer, assignment: Floats, known: float) -> float:
     if finding.x is not None:
         explorer.offer(explorer.continuous.point_at(finding.x), assignment)
     own = finding.lower_bound
-    is_sound = (
-        own and own.fidelity is explorer.run.prepared.problem.fidelity & Fidelity.RESTRICTION
-    )  # no tag is trusted
-    return max(own.value, known) if own and is_sound else known
+    return max(own.value, known) if own and explorer.run.prepared.is_proven else known

@@ -18,12 +18,14 @@ import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
 from pyomo_dcscp.orphans import ending_with_us
-from pyomo_dcscp.peers.restated import Restated
+
+if TYPE_CHECKING:
+    from pyomo_dcscp.peers.restated import Restated
 
 # A solver may run for OVERRUN * limit + GRACE seconds, since its own clock misses Pyomo's writing and reading.
 OVERRUN = 1.5
@@ -36,7 +38,7 @@ JOB, SOLVING, ANSWER, LOG = "job.pickle", "solving", "answer.json", "log.txt"
 
 @dataclass(frozen=True)
 class Job:
-    model: bytes | Restated
+    model: "bytes | Restated"
     solver: str
     plugin: bytes | None  # the solver's class, for a name that only the caller's process has registered
     options: Mapping[str, Any]

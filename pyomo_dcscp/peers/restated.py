@@ -67,5 +67,6 @@ class Restated(NamedTuple):
             inside = members[starts[0] : starts[-1] + level]
             for i in set(members) - set(inside) - {-1}:
                 m.rows.add(m.x[i] == 0)
-            block.set = pyo.SOSConstraint(rule=[m.x[i] if i >= 0 else m.zero.add() for i in inside], sos=level)
+            own = [m.x[i] if i >= 0 else m.zero.add() for i in inside]
+            block.set = pyo.SOSConstraint(rule=lambda _, own=own: own, sos=level)
         return m

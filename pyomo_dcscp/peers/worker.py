@@ -56,7 +56,7 @@ def run(job: Job, solving: Path) -> dict[str, Any]:
     seconds = time.perf_counter() - began
     solving.unlink()
 
-    row = {"seconds": seconds, **_claims(results, statement)}
+    row = {"seconds": seconds, **_claims(job.solver, results, statement)}
     if solvers.is_meta(solver):
         has_point = row["status"] in ("optimal", "local", "feasible", "time limit", "iteration limit")
     else:
@@ -68,7 +68,7 @@ def run(job: Job, solving: Path) -> dict[str, Any]:
     return row
 
 
-def _claims(results: Any, statement: Statement) -> dict[str, Any]:
+def _claims(name: str, results: Any, statement: Statement) -> dict[str, Any]:
     """The solver's own account: its status, message and bound."""
     condition = str(results.solver.termination_condition)
     status = STATUSES.get(condition, "failed")
@@ -76,12 +76,19 @@ def _claims(results: Any, statement: Statement) -> dict[str, Any]:
     bound = float(bound) if isinstance(bound, int | float) and abs(bound) < INFINITY else None
     if statement.objective is None:
         bound = None
-    elif condition == "optimal" and bound is None:
+    elif condition == "optimal" and (bound is None or (name == solvers.OURS and not _is_global(results))):
         status = "local"
     message = results.solver.message
     if not isinstance(message, str):
         message = f"The solver ended with '{condition}'." if status == "failed" else ""
     return {"status": status, "bound": bound, "message": " ".join(message.split())}
+
+
+def _is_global(ours: Any) -> bool:
+    """A local optimum of ours may come with a bound that is far off."""
+    from pyomo_dcscp.verdicts.gap import GLOBAL  # slow to import, for the other solvers
+
+    return bool(ours.solver.gap <= GLOBAL)
 
 
 def _load_point(model: Any, results: Any) -> bool:

@@ -84,7 +84,7 @@ class _Solve:
                 if settings.prove:
                     self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
                     with self._solving(reading):
-                        ask_scip(judge, self._polished, reading.row_name, clock)
+                        ask_scip(judge, self._polished, clock)
         except OutOfTime:
             judge = Judge(reading.problem, PyomoRows(reading), settings)
             judge.note("The model was still being read or prepared.", Stop.at_limit(clock))
@@ -111,7 +111,10 @@ class _Solve:
                 judge.hear(contradiction)
                 return judge
             try:
-                solve_with_small_ms(judge, partial(self._run, reading), reading.row_name, self._clock, self._log.remark)
+                if any(row and own.terms for row, own in judge.problem.big_ms.items()):
+                    solve_with_small_ms(judge, partial(self._run, reading), self._clock, self._log.remark)
+                else:
+                    judge.hear(*self._run(reading, judge.problem))
             except OutOfTime:
                 if judge.best.x is None:
                     raise

@@ -36,7 +36,7 @@ def require_scip() -> None:
         raise OptionError("prove=True needs SCIP: pip install pyscipopt (the extra [global]).")
 
 
-def ask_scip(judge: Judge, polish: Polish, name: Callable[[int], str], clock: Clock) -> None:
+def ask_scip(judge: Judge, polish: Polish, clock: Clock) -> None:
     if judge.is_settled or clock.interrupted or (judge.best.x is not None and judge.problem.forms[0].is_constant):
         return None
     if clock.is_up:
@@ -49,13 +49,16 @@ def ask_scip(judge: Judge, polish: Polish, name: Callable[[int], str], clock: Cl
         return judge.note(stop=Stop.INTERRUPTED)
 
     if answer.get("feasible") and _is_worth_a_polish(restated.objective(answer["objective"] or 0.0), judge):
-        before = judge.best.x
+        before = judge.cutoff
         judge.hear(polish(restated.problem, restated.point(answer["point"])))
-        judge.note("SCIP found this point." * (judge.best.x is not before))
+        if judge.cutoff < before and before - judge.cutoff > judge.gauge.for_global(judge.cutoff) / 10:
+            judge.note("SCIP found this point.")
     if (value := math.inf if answer["status"] == "infeasible" else answer.get("bound")) is None:
         return judge.note(f"SCIP gave no bound ({answer['status']}). {answer.get('message', '')}".strip())
     if steepest is not None:
-        return judge.note(f"SCIP's bound is not taken, as the numbers in '{name(steepest)}' lie too far apart.")
+        return judge.note(
+            f"SCIP's bound is not taken, as the numbers in '{judge.row_name(steepest)}' lie too far apart."
+        )
     return judge.weigh(Bound(restated.objective(value), Prover.SCIP, restated.problem.fidelity))
 
 

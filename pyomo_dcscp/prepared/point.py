@@ -50,7 +50,7 @@ class Point:
     def infeasibility(self) -> float:
         """What decides feasibility. Rounding is allowed for, in the terms that the model's data makes large."""
         worst = self._worst(self.feasibility_units)
-        if not worst or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
+        if worst < ROUNDING or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
             return worst
         rounding = self.prepared.scale.tolerance.rounding(self.here, self.prepared.is_tame(self.x))
         return self._worst(self.feasibility_units, per_side(rounding))

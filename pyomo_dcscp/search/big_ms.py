@@ -1,82 +1,70 @@
-"""Solving a model whose big Ms no range can tighten: first with smaller ones, and then as far as a proof needs.
+"""Solving a model with big Ms. Where no range tightens them, smaller ones come first.
 
 A smaller M is a restriction, so it gives points. The best of them bounds the objective, and that often bounds the rows.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.prepared.big_ms import needed_ms, with_ms_up_to
+from pyomo_dcscp.prepared.big_ms.shrinking import VAST, Ms, costs_as_written, needed_ms, with_ms_up_to
 from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.verdicts.evidence import Finding, Stop
 from pyomo_dcscp.verdicts.judge import Judge
 
-# In sizes of the rest of a row.
+# The first two are in sizes of the rest of a row.
 CAPS = 1e4, 1e8, math.inf  # for the Ms in turn; HiGHS takes 1e-7 for a whole 0, and M times that leaks into the row
 TOLERATED = 1e6  # an M up to this is not capped, which spares a second solve
-HOPELESS = 1e9  # beyond this, HiGHS is not asked for a proof
 CAPPED_SHARE = 0.6  # of the time limit, for a solve with Ms that may be too small
 PRESSED = 0.1  # of a cap; a row that is switched off and comes as near to it may be holding the point
 
-Solve = Callable[[Problem], tuple[Finding, Prepared | None]]
+Solve = Callable[[Problem], tuple[Finding, Prepared]]
 
 
-def solve_with_small_ms(
-    judge: Judge, solve: Solve, name: Callable[[int], str], clock: Clock, remark: Callable[[str], None]
-) -> None:
-    problem = judge.problem
-    if not any(row and own.terms for row, own in problem.big_ms.items()):
-        return judge.hear(*solve(problem))
-    sizes, needed = {row: own.size for row, own in problem.big_ms.items()}, _useful_ms(judge)
+def solve_with_small_ms(judge: Judge, solve: Solve, clock: Clock, remark: Callable[[str], None]) -> None:
+    problem, needed = judge.problem, needed_ms(judge.problem, judge.cutoff)
+    sizes = {row: problem.big_ms[row].size for row in needed}
     for cap in CAPS:
         limits = {row: m if m <= TOLERATED * sizes[row] else min(m, cap * sizes[row]) for row, m in needed.items()}
-        smaller = with_ms_up_to(problem, limits, needed)
-        is_exact = smaller.fidelity is problem.fidelity
-        remark(
-            "big Ms: " + ("tightened from the ranges" if is_exact else f"cut to {cap:g} times the rest of their rows")
-        )
-        if judge.best.x is not None:
-            smaller.start = judge.best.x
+        is_exact, smaller = limits == needed, with_ms_up_to(problem, limits, needed)
+        smaller.start = problem.start if judge.best.x is None else judge.best.x
+        remark("big Ms: " + ("as small as the ranges allow" if is_exact else f"at most {cap:g} times the other terms"))
         with clock.paused_after(1.0 if is_exact else CAPPED_SHARE):
             finding, prepared = solve(smaller)
+        if finding.duals is not None and finding.reduced_costs is not None:
+            costs = costs_as_written(problem, limits, finding.duals, finding.reduced_costs)
+            finding = replace(finding, reduced_costs=costs)
         judge.hear(finding, prepared)
-        needed = _useful_ms(judge)
-        short = {row: limits[row] for row in needed if limits[row] < needed[row]}
-        if not short and finding.lower_bound and not is_exact:  # no better point was cut off
-            judge.weigh(finding.lower_bound._replace(fidelity=problem.fidelity))
-        if judge.is_settled or clock.is_up:
-            return None
-        if finding.stop is Stop.TIME_LIMIT:  # of its share only
-            continue
-        is_hopeless = any(needed[row] > HOPELESS * sizes[row] for row in short)
-        if not short or (is_hopeless and judge.best.x is not None and not _is_pressed(judge, short)):
+
+        needed = needed_ms(problem, judge.cutoff)
+        short = {} if is_exact else {row: limits[row] for row in needed if limits[row] < needed[row]}
+        if finding.lower_bound and not is_exact and not short:
+            judge.weigh(finding.lower_bound._replace(fidelity=problem.fidelity))  # no better point was cut off
+        if judge.is_settled or clock.is_up or is_exact:
+            return
+        is_hopeless = any(needed[row] > VAST * sizes[row] for row in short) and not _is_held_back(judge, short)
+        if finding.stop is not Stop.TIME_LIMIT and (is_hopeless or not short):  # else only its share is spent
             break
     if short:
-        row = name(next(iter(short)))
+        row = judge.row_name(min(short))
         judge.note(f"The big M in '{row}' is too large for a proof. Lower it, or bound that row's variables.")
-    return None
 
 
 def exact_for_a_proof(judge: Judge) -> Problem:
     """With Ms that are as small as keeps every point that beats the best."""
-    if not judge.problem.big_ms:
-        return judge.problem
-    needed = _useful_ms(judge)
-    return with_ms_up_to(judge.problem, needed, needed)
+    needed = needed_ms(judge.problem, judge.cutoff)
+    return with_ms_up_to(judge.problem, needed, needed) if needed else judge.problem
 
 
-def _useful_ms(judge: Judge) -> dict[int, float]:
-    rows, needed = judge.problem.big_ms, needed_ms(judge.problem, judge.cutoff)
-    return {row: min(m, max(own for own, _ in rows[row].terms)) for row, m in needed.items()}
-
-
-def _is_pressed(judge: Judge, limits: dict[int, float]) -> bool:
+def _is_held_back(judge: Judge, limits: Ms) -> bool:
+    """Whether there is no point under these limits, or the best one comes near to one of them."""
     problem, x = judge.problem, judge.best.x
-    assert x is not None
+    if x is None:
+        return True
     rests = Tape(problem.graph, [problem.big_ms[row].rest for row in limits], problem.n).at(x).values
     return bool((np.abs(rests) >= PRESSED * np.array(list(limits.values()))).any())

@@ -28,6 +28,8 @@ def check_for_ray(run: Run, far: Point) -> None:
 def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
     """Go on from where Newton's method left for infinity. It may end the run."""
     tolerance = run.settings.feasibility_tolerance
+    if run.best is not None and diverged.point.objective > run.best.objective:  # the barrier alone has pushed it out
+        return diverged
     check_for_ray(run, diverged.point)
     if not diverged.point.is_feasible_but_for_rounding(tolerance, ROUNDING):
         return diverged

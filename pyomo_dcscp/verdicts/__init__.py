@@ -1,1 +1,1 @@
-"""What may be said of a point: stationary, accurate, a minimum, global; or that there is none."""
+"""The judge, and the checks that make its evidence: stationary, accurate, a minimum, a bound, a ray."""

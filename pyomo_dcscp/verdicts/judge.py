@@ -32,7 +32,7 @@ class Judge:
 
     def __init__(self, problem: Problem, written: AsWritten, settings: Settings) -> None:
         self.problem, self._settings, self._check = problem, settings, RowCheck(problem, written, settings)
-        self._best = Finding()
+        self.row_name, self._best = written.name, Finding()
         self._bounds: list[Bound] = []
         self._ray: Ray | None = None
         self._prepared: Prepared | None = None  # has the sizes and the curvature
@@ -85,13 +85,14 @@ class Judge:
 
     def note(self, text: str = "", stop: Stop | None = None) -> None:
         """Words for the message, or another reason why the solve ended."""
-        self._best = replace(self._best, detail=f"{self._best.detail} {text}".strip(), stop=stop or self._best.stop)
+        if text or stop:
+            self._best = replace(self._best, detail=f"{self._best.detail} {text}".strip(), stop=stop or self._best.stop)
 
     def verdict(self) -> Outcome:
         best, (bound, doubts), sense = self._best, self._bound(), self.problem.sense
-        best = replace(best, detail=" ".join([best.detail, *doubts]).strip(), failure=None, earlier=None)
-        if best.x is not None or not self._settings.load_nearest:
-            best = replace(best, nearest=None)
+        if doubts or best.nearest is not None:
+            nearest = best.nearest if best.x is None and self._settings.load_nearest else None
+            best = replace(best, detail=" ".join([best.detail, *doubts]).strip(), nearest=nearest)
         if self._ray:
             empty = Finding(records=best.records, start=best.start, runs=best.runs)
             return Outcome(replace(empty, detail=f"It passed {self._ray.passed:.3g}."), Status.UNBOUNDED)
@@ -158,6 +159,8 @@ class Judge:
             return finding
         is_tame = self._prepared.is_tame(finding.x) if self._prepared else np.zeros(len(finding.x), dtype=bool)
         x, remark = self._check(finding.x, is_tame)
+        if x is finding.x and not remark:
+            return finding
         if x is not None:
             return replace(finding, x=x, detail=f"{finding.detail} {remark}".strip())
         if finding.earlier is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from integer_models import bowl, market_split, mixed
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 from support import (
@@ -26,32 +27,8 @@ from support import (
 
 import pyomo_dcscp as dc
 from models import network_design
+from pyomo_dcscp.expressions import sparsity
 from pyomo_dcscp.prepared import tuning
-
-
-def mixed(cost, rows=lambda n, x: [], n=(0, 6), x=(0, 6)):
-    m = pyo.ConcreteModel()
-    m.n, m.x, m.rows = pyo.Var(within=pyo.Integers, bounds=n), pyo.Var(bounds=x), pyo.ConstraintList()
-    if cost:
-        m.cost = pyo.Objective(expr=cost(m.n, m.x))
-    for row in rows(m.n, m.x):
-        m.rows.add(row)
-    return m
-
-
-def bowl():
-    return mixed(lambda n, x: (n - 2.6) ** 2 + (x - 4) ** 2, lambda n, x: [x + n <= 5.5])
-
-
-def market_split(rows=5, seed=0):
-    """Cornuejols and Dawande's MILP, whose linear bound is of no use."""
-    a, m = np.random.default_rng(seed).integers(0, 100, (rows, 10 * (rows - 1))).tolist(), pyo.ConcreteModel()
-    m.x, m.miss = pyo.Var(range(len(a[0])), within=pyo.Binary), pyo.Var(range(rows), bounds=(0, None))
-    m.split = pyo.Constraint(
-        range(rows), rule=lambda m, r: pyo.sum_product(a[r], m.x, index=m.x) + m.miss[r] == sum(a[r]) // 2
-    )
-    m.cost = pyo.Objective(expr=1 + sum(m.miss.values()))
-    return m
 
 
 def test_a_convex_model_has_a_proof_and_the_duals_of_its_fixed_integers():
@@ -61,7 +38,8 @@ def test_a_convex_model_has_a_proof_and_the_duals_of_its_fixed_integers():
     assert (m.n.value, m.x.value, m.dual[m.rows[1]]) == (2, near(3.5), near(-1))
     assert "global" in message(results)
     assert "HiGHS's own bound" in message(results)
-    assert (results.problem.lower_bound, results.solver.gap) == (near(0.61), 0)
+    assert 0.61 * (1 - 1e-5) <= results.problem.lower_bound <= 0.61
+    assert results.solver.gap == pytest.approx(1 - results.problem.lower_bound / objective(m))
     assert dc.history(pickle.loads(pickle.dumps(results)))[-1].objective == near(0.61)
 
 
@@ -147,6 +125,37 @@ def test_an_ordered_set_follows_its_weights_and_its_fixed_members():
         solver.solve(m)
 
 
+@pytest.mark.parametrize(("number", "value"), [(3, -5), (-3, -7)])
+def test_an_ordered_set_in_ampls_suffixes(number, value):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=-5 * m.x[0] - 4 * m.x[1] - 2 * m.x[2])
+    m.sosno, m.ref = pyo.Suffix(direction=pyo.Suffix.EXPORT), pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.sosno[m.x] = number
+    m.ref.update(zip(m.x.values(), (1, 3, 2)))
+    assert_solves(m, value)
+    m.sosno[m.x] = -1
+    m.ref.clear()
+    with pytest.raises(ValueError, match="'x.0.' in the Suffix 'sosno'"):
+        solve(m)
+
+
+def test_a_model_that_is_too_large_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr(sparsity, "MAX_PRODUCTS", 6)
+    m = mixed(lambda n, x: n + x, lambda n, x: [pyo.exp(pyo.sin(x + n) / k) <= 9 for k in range(1, 4)])
+    start(m, n=1, x=1)
+    with pytest.raises(ValueError, match="too large"):
+        solve(m, callback=pytest.fail)
+
+
+def test_it_finds_the_ms_of_a_disjunction_for_pyomo():
+    m = mixed(lambda n, x: (x - 2.2) ** 2)
+    m.either = Disjunction(expr=[[m.x <= 1], [m.x >= 4]])
+    solver = pyo.SolverFactory("dcscp")
+    pyo.TransformationFactory("gdp.mbigm").apply_to(m, solver=solver, reduce_bound_constraints=False)
+    assert_solves(m, 1.44)
+
+
 def test_a_kernel_model():
     m = pmo.block()
     m.n, m.x = pmo.variable(domain=pmo.Integers, lb=0, ub=5), pmo.variable(lb=0, ub=2)
@@ -192,9 +201,11 @@ def test_ctrl_c_is_heard_inside_highs():
     solve(bowl())  # so that the engines are loaded
     threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
-        assert condition(solve(m, time_limit=60)) == "userInterrupt"
+        results = solve(m, time_limit=60)
     finally:
         signal.signal(signal.SIGINT, previous)
+    assert condition(results) == "userInterrupt"
+    assert results.problem.upper_bound == near(objective(m))  # HiGHS's incumbent
 
 
 def test_a_search_gives_one_answer_for_any_number_of_workers():

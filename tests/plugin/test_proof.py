@@ -1,9 +1,24 @@
 import json
+import threading
 
 import pyomo.environ as pyo
 import pytest
-from support import ask_for, assert_proven_infeasible, assert_solves, build, condition, message, near, solve, start
+from pyomo.mpec import Complementarity, complements
+from support import (
+    CREEP,
+    ask_for,
+    assert_proven_infeasible,
+    assert_solves,
+    build,
+    condition,
+    message,
+    near,
+    objective,
+    solve,
+    start,
+)
 
+from models import two_variables
 from pyomo_dcscp.cli import main
 from pyomo_dcscp.plugin import proof
 
@@ -19,7 +34,15 @@ def two_wells(sense=1):
 @pytest.fixture
 def scip_says(monkeypatch):
     """For answers that the real SCIP gives only by mistake."""
-    return lambda **answer: monkeypatch.setattr(proof, "execute", lambda *_: answer)
+
+    def says(**answer):
+        def execute(job, _):
+            unit = job.model.row_units[0]
+            return answer | {name: answer[name] / unit for name in ("bound", "objective") if name in answer}
+
+        monkeypatch.setattr(proof, "execute", execute)
+
+    return says
 
 
 def test_scip_finds_a_better_point_and_proves_it():
@@ -30,6 +53,37 @@ def test_scip_finds_a_better_point_and_proves_it():
     assert results.problem.lower_bound <= results.problem.upper_bound == near(-1.485246, 1e-4)
     assert results.solver.gap <= 1e-4
     assert m.dual[m.rows[1]] == near(-1)
+
+
+def test_scip_gets_the_model_in_units_that_suit_it_and_nothing_else_of_the_users():
+    m = build(lambda x, y: 1e-12 * (((x / 3e-10) ** 2 - 1) ** 2 + x / 6e-10 + 2), x=(-6e-10, 6e-10))
+    start(m, x=3e-10)
+    m.lock = threading.Lock()  # which no pickle takes
+    results = solve(m, prove=True)
+    assert "global" in message(results)
+    assert [results.problem.lower_bound / 1e-12, objective(m) / 1e-12] == near([1.485246] * 2, 1e-4)
+
+
+def test_scip_takes_complementarity_and_ordered_sets():
+    m = build(lambda x, y: pyo.cos(2 * x) - y + x / 9, x=(0, 6), y=(0, 0.5))
+    m.z = pyo.Var(range(3), bounds=(0, 1))
+    m.either, m.one = Complementarity(expr=complements(m.x >= 0, m.y >= 0)), pyo.SOSConstraint(var=m.z, sos=1)
+    m.cost.expr -= m.z[0] + 3 * m.z[1] + 2 * m.z[2]
+    assert "SCIP's own bound" in message(assert_solves(m, -3.827011, prove=True))
+
+
+def test_scip_gets_half_of_the_time_limit(scip_says):
+    scip_says(status="time limit", bound=-20.0)
+    results = solve(two_variables.build(), prove=True, time_limit=1, **CREEP)
+    assert (condition(results), results.problem.lower_bound) == ("maxTimeLimit", -20)
+
+
+def test_scips_word_is_not_taken_on_numbers_beyond_it(scip_says):
+    scip_says(status="infeasible")
+    m = build(lambda x, y: x, lambda x, y: [x * y == 1, x**2 + y**2 == 1.5])
+    m.n = pyo.Var(within=pyo.Binary)
+    m.wild = pyo.Constraint(expr=m.x + 1e15 * m.n * m.n <= 1e15)
+    assert all(words in message(solve(m, prove=True)) for words in ("no proof", "'wild' lie too far apart"))
 
 
 def test_scip_proves_infeasibility():
@@ -67,7 +121,7 @@ def test_what_scip_says_is_checked(scip_says, answer, words, bound):
 
 
 def test_a_point_of_scips_that_is_not_feasible_is_not_loaded(scip_says):
-    scip_says(status="optimal", bound=0.4, feasible=True, objective=0.5, point={"x": 1.0, "y": 0.0})
+    scip_says(status="optimal", bound=0.4, feasible=True, objective=0.5, point={"x[0]": 1.0, "x[1]": 0.0})
     assert "SCIP found" not in message(assert_solves(two_wells(), 2.483251, prove=True))
 
 

@@ -95,6 +95,34 @@ def test_it_raises_where_there_is_no_derivative(value, cost, rows, reason):
         dc.sensitivity(m, m.x, m.p)
 
 
+HELD = {"x": (0, None), "y": (0, None)}
+
+
+@pytest.mark.parametrize(
+    ("cost", "rows", "slope"),
+    [
+        (lambda m: m.x + m.y, lambda m: [m.x >= 3 * abs(1 - m.p) + pyo.floor(m.p / 3)], 3),
+        (lambda m: m.x + m.y, lambda m: [m.x == dc.maximum(m.p**2, 1) - dc.minimum(m.p, 5)], 3),
+        (lambda m: m.x + 20 * m.y**0.6, lambda m: [m.x + m.y >= m.p, m.y <= 0.5], 1),
+        (lambda m: m.x**2 + 1e10 * m.y, lambda m: [m.x + m.y >= m.p], 1),
+        (None, lambda m: [m.x == 1e9 * pyo.exp(-70 / m.p), m.y == 2 * m.x], 17.5e9 * np.exp(-35)),
+    ],
+    ids=["abs and floor of data", "max and min of data", "an unused root", "an unpaid penalty", "a small value"],
+)
+def test_derivatives_beside_kinks_and_bounds_that_do_not_matter(cost, rows, slope):
+    m = with_param(2, cost, rows, **HELD)
+    assert dc.sensitivity(m, m.x, m.p) == pytest.approx(slope, rel=1e-5)
+
+
+def test_a_step_in_the_data_and_kinks_that_cancel():
+    m = with_param(3, lambda m: m.x + m.y, lambda m: [m.x >= pyo.ceil(m.p)], **HELD)
+    with pytest.raises(ValueError, match="step of ceil"):
+        dc.sensitivity(m, m.x, m.p)
+    m = with_param(0, lambda m: (m.x - 2 * m.p) ** 2 + (m.y + m.p) ** 2, **HELD)
+    with pytest.raises(ValueError, match="multiplier of zero"):
+        dc.sensitivity(m, m.x + 2 * m.y, m.p)
+
+
 def test_the_objective_may_have_a_derivative_where_the_point_has_none():
     m = with_param(0, lambda m: (m.x - m.p) ** 2 + 3 * m.p, x=(0, None))
     assert dc.sensitivity(m, m.cost, m.p) == near(3)

@@ -1,20 +1,45 @@
 """What a script that was written for Ipopt may hand us: its options, its Suffixes, and the models that it takes."""
 
+import ctypes.util
 import math
 import pickle
+import re
 
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from pyomo.contrib.parmest.utils.ipopt_solver_wrapper import ipopt_solve_with_stats
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
-from support import ask_for, assert_solves, build, condition, message, near, objective, solve, start, values, violation
+from support import (
+    ask_for,
+    assert_solves,
+    build,
+    condition,
+    message,
+    near,
+    objective,
+    run_python,
+    solve,
+    start,
+    values,
+    violation,
+)
 
 import pyomo_dcscp as dc
 from benchmarks.applications import PowerFlow
 from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.plugin.ipopt.options import is_ipopts
 
 USUAL = {"tol": 1e-8, "max_iter": 200.0, "bound_frac": "0.01", "mu_strategy": "adaptive", "OF_mu_init": 1e-2}
 IDLE = {"linear_solver": "ma27", "halt_on_ampl_error": "yes", "print_level": 5, "ma57_automatic_scaling": "yes"}
+HARMFUL = [
+    {"mehrotra_algorithm": "yes"},
+    {"resto.mehrotra_algorithm": "yes"},
+    {"resto.hessian_approximation": "limited-memory"},
+    {"resto.line_search_method": "cg-penalty"},
+    {"linear_solver": "ma97"},
+    {"linear_system_scaling": "mc19"},
+]
 
 
 def hyperbola():
@@ -79,6 +104,52 @@ def test_max_iter_is_named_when_it_is_what_ends_the_solve():
     results = solve(PowerFlow(8).model(), max_iter=1, max_iterations=40, time_limit=60)
     assert condition(results) == "maxIterations"
     assert "max_iter" in message(results)
+
+
+def test_every_option_that_this_ipopt_documents_is_known():
+    script = """
+import cyipopt, types
+trial = cyipopt.Problem(1, 0, types.SimpleNamespace(objective=sum, gradient=abs), [0], [1])
+trial.add_option("print_options_documentation", "yes")
+trial.solve([0.0])
+"""
+    names = re.findall(r'^([a-z]\w+)(?: +[-+\d]\S* <| *\(")', run_python("-c", script), re.MULTILINE)
+    assert len(names) > 100
+    assert [name for name in names if not is_ipopts(name)] == []
+
+
+def test_no_option_ends_the_process_or_spoils_the_answer():
+    script = f"""
+from users.test_coming_from_ipopt import *
+for options in {HARMFUL}:
+    assert_solves(hyperbola(), 4, options=options)
+    m = build(lambda x, y: x, lambda x, y: [x * y == 5, pyo.sin(x) + x * y == 7], x=(0, 9), y=(0, 9))
+    assert condition(solve(m, options=options)) == "infeasible"  # by way of the restoration phase
+"""
+    run_python("-c", script)
+
+
+def test_a_library_that_cannot_be_loaded_is_named(tmp_path):
+    assert "MUMPS" not in message(solve(hyperbola(), linear_solver="ma57"))
+    assert "hsllib=" in message(solve(hyperbola(), linear_solver="ma57", hsllib=tmp_path / "none.so"))
+    assert "hsllib=" in message(solve(hyperbola(), linear_solver="ma97", hsllib=ctypes.util.find_library("m")))
+
+
+def test_an_option_file_is_obeyed_if_it_is_named_and_else_mentioned(tmp_path, monkeypatch, ipopt_runs):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_bytes(b"\xef\xbb\xbf# mine\r\nmu_init 1d-3  # small\r\nmax_iter 77\r\n")
+    assert "ipopt.opt was not read" in message(solve(hyperbola()))
+    ipopt_runs.clear()
+    assert "ipopt.opt" not in message(solve(hyperbola(), option_file_name="ipopt.opt", max_iter=88))
+    assert (ipopt_runs[0]["mu_init"], ipopt_runs[0]["max_iter"]) == (1e-3, 88)
+    (tmp_path / "ipopt.opt").write_text("mu_inti 1")
+    with pytest.raises(ValueError, match="In ipopt.opt, 'mu_inti'"):
+        solve(hyperbola(), option_file_name="ipopt.opt")
+
+
+def test_parmest_reads_the_output_file():
+    results, is_solved, iterations, seconds, _ = ipopt_solve_with_stats(hyperbola(), pyo.SolverFactory("dcscp"))
+    assert (is_solved, iterations, seconds) == (True, results.solver.iterations, near(results.solver.time, 1e-3))
 
 
 def test_constr_viol_tol_is_absolute():

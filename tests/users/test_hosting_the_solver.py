@@ -2,11 +2,13 @@
 
 import os
 import pickle
+import pickletools
 import signal
-import subprocess
 import sys
 import time
+import weakref
 
+import psutil
 import pyomo.environ as pyo
 import pytest
 from distributed import Client, LocalCluster
@@ -44,6 +46,13 @@ def test_results_pickle_without_the_model_and_then_match_by_name():
         assert (model.x.value, len(model.dual)) == (near(8**0.5), 2)
         assert dc.history(each)[-1].value(model.x) == model.x.value
         assert dc.plot(each).axes
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, NewFactory])
+def test_a_pickle_of_results_names_one_module_of_ours(factory):
+    results = factory("dcscp").solve(with_a_lambda(), starts=2)
+    words = (word for _, word, _ in pickletools.genops(pickle.dumps((results, dc.history(results)))))
+    assert {word for word in words if str(word).startswith("pyomo_dcscp")} == {"pyomo_dcscp.stored"}
 
 
 def test_the_newer_results_pickle_too():
@@ -155,15 +164,40 @@ def test_a_file_name_that_is_not_utf8_and_a_fixed_exponent(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks in /proc")
-def test_sigterm_leaves_no_process_and_no_folder(tmp_path):
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_a_signal_leaves_no_process_and_no_folder(number, code, tmp_path):
     call = (
         f"from pyomo_dcscp.cli import main; exit(main(['compare', '{circle_packing.__file__}', '-s', 'scip_direct']))"
     )
-    process = subprocess.Popen([sys.executable, "-c", call], env=os.environ | {"TMPDIR": str(tmp_path)}, cwd=ROOT)
+    process = psutil.Popen([sys.executable, "-c", call], env=os.environ | {"TMPDIR": str(tmp_path)}, cwd=ROOT)
     while not list(tmp_path.glob("*/solving")) and process.poll() is None:
         time.sleep(0.05)
-    with open(f"/proc/{process.pid}/task/{process.pid}/children") as file:
-        (child,) = file.read().split()
-    process.terminate()
-    assert process.wait() == 143
-    assert not os.path.exists(f"/proc/{child}") and not list(tmp_path.glob("dcscp-*"))
+    children = process.children()
+    process.send_signal(number)
+    assert process.wait() == code
+    alive = psutil.wait_procs(children, timeout=5 * (number == signal.SIGKILL))[1]  # its watcher has to notice
+    assert children and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert not list(tmp_path.glob("dcscp-*"))
+
+
+def test_the_models_of_a_loop_are_collected_without_a_full_pass():
+    models = []
+    for _ in range(60):
+        solve(m := with_a_lambda())
+        models.append(weakref.ref(m))
+    assert sum(model() is not None for model in models) < 50
+
+
+def test_cyipopt_logs_only_for_one_who_asks_its_own_logger():
+    script = f"import logging; logging.basicConfig(level=logging.INFO, stream=__import__('sys').stdout){MODEL}"
+    script += "import pyomo_dcscp\nsolve = lambda: pyo.SolverFactory('dcscp').solve(model.clone(), subsolver='ipopt')\n"
+    script += "solve(); print('now'); logging.getLogger('cyipopt').setLevel(logging.INFO); solve()"
+    before, after = run_python("-c", script).split("now\n")
+    assert (":cyipopt:" in before, ":cyipopt:" in after) == (False, True)
+
+
+def test_a_closed_executor_is_replaced_and_named():
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        executor = client.get_executor()
+    results = assert_solves(pooling.build(), starts=2, executor=executor)
+    assert (results.solver.feasible_runs, "executor is closed" in results.solver.message) == (2, True)

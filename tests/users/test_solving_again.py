@@ -185,6 +185,37 @@ def test_an_unchanged_model_stays_put_and_another_start_is_heeded():
         assert m.x.value == answer
 
 
+def test_a_large_cost_does_not_hide_a_small_change_of_price():
+    m, solver = new_model(x=(0, 50), y=(0, 50), late=(0, 50)), pyo.SolverFactory("dcscp")
+    m.p = pyo.Param(initialize=1.998, mutable=True)
+    m.cost, m.row = (
+        pyo.Objective(expr=1e8 * m.late - m.p * m.x - 2 * m.y),
+        pyo.Constraint(expr=m.x + m.y <= 30 + m.late),
+    )
+    for m.p, x in ((1.998, 0), (2.002, 30), (1.999, 0)):
+        solver.solve(m)
+        assert m.x.value == near(x)
+
+
+def test_a_minimum_that_becomes_a_maximum_is_left():
+    m, solver = new_model(x=(-400, 400)), pyo.SolverFactory("dcscp")
+    m.p = pyo.Param(initialize=2, mutable=True)
+    m.cost = pyo.Objective(expr=m.x**4 + m.p * m.x**2)
+    for m.p, least in ((2, 0), (-2, -1)):
+        assert (condition(solver.solve(m)), objective(m)) == ("optimal", near(least))
+
+
+def test_models_and_blocks_that_take_turns_are_each_read_once(readings):
+    solver, whole = pyo.SolverFactory("dcscp"), pyo.ConcreteModel()
+    whole.first, whole.second = new_model(x=(1, 2)), new_model(x=(3, 4))
+    parts = [whole.first, whole.second, new_model(x=(5, 6))]
+    for part in parts:
+        part.cost = pyo.Objective(expr=part.x**2)
+    for part in parts * 3:
+        solver.solve(part)
+    assert (len(readings), [part.x.value for part in parts]) == (3, near([1, 3, 5]))
+
+
 def test_with_no_time_a_feasible_start_is_kept():
     m, solver = editable(), pyo.SolverFactory("dcscp")
     solver.solve(m)

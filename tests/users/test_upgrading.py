@@ -1,6 +1,6 @@
 """The two promises: what a release offered keeps working, and what it stored keeps opening.
 
-The files in tests/released/d736b92 were written by that commit, from the model in `released_model`.
+The files in tests/released were written by those commits, from `released_model`; loader.pickle is of an integer model.
 """
 
 import importlib
@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, assert_solves, near, run_python
 
 import pyomo_dcscp as dc
+from pyomo_dcscp import stored
 
 STORED = ROOT / "tests" / "released" / "d736b92"
 OPTIMUM = 1.5
@@ -60,13 +61,35 @@ def test_a_tagged_pickle_opens_with_its_tags():
     assert_solves(m, OPTIMUM)
 
 
+@pytest.mark.parametrize("times", [1, 2], ids=["as stored", "stored again"])
+def test_pickled_results_open_whole(times):
+    results, m = pickle.loads((STORED.parent / "02ba6de" / "results.pickle").read_bytes()), released_model()
+    results = pickle.loads(pickle.dumps(results)) if times > 1 else results
+    m.solutions.load_from(results)
+    assert (pyo.value(m.cost), results.solver.runs) == (near(OPTIMUM), 2)
+    assert dc.history(results)[-1].value(m.x) == near(1)
+    assert len(dc.plot(results).axes) == 6
+
+
+def test_a_pickled_loader_opens_with_its_bound():
+    loader, m = pickle.loads((STORED.parent / "02ba6de" / "loader.pickle").read_bytes()), pyo.ConcreteModel()
+    m.n, m.x = pyo.Var(), pyo.Var()
+    loader.load_vars([m.n, m.x])
+    assert (m.n.value, m.x.value, loader.report.outcome.bound) == (2, near(3.5), near(0.61))
+
+
+def test_results_of_a_later_format_say_so():
+    with pytest.raises(ValueError, match="Upgrade"):
+        stored.restore("report", stored.VERSION + 1, {})
+
+
 def test_a_saved_comparison_opens_whole():
     from pyomo_dcscp.reports.comparison import Comparison, Row
 
     comparison = Comparison.load(STORED / "comparison.json")
     assert [(type(row), row.objective) for row in comparison] == [(Row, near(OPTIMUM))] * 2
-    stored, again = json.loads((STORED / "comparison.json").read_text()), json.loads(comparison.to_json())
-    assert all(old.items() <= new.items() for old, new in zip(stored["rows"], again["rows"], strict=True))
+    saved, again = json.loads((STORED / "comparison.json").read_text()), json.loads(comparison.to_json())
+    assert all(old.items() <= new.items() for old, new in zip(saved["rows"], again["rows"], strict=True))
 
 
 @pytest.mark.parametrize("name", ["dcscp", "dcscp_v2"])

@@ -155,24 +155,22 @@ def test_a_term_with_a_zero_coefficient_is_still_defined(tmp_path, capsys):
 
 @pytest.mark.parametrize("shift", [1e10, 3e10, 1e11, 1e13])
 @pytest.mark.parametrize("curved", [False, True])
-def test_a_row_whose_terms_cancel_holds_for_pyomo_or_rounding_is_blamed(shift, curved):
+def test_a_row_whose_terms_cancel_holds_for_pyomo_or_rounding_is_named(shift, curved):
     root = shift**0.5
     m = build(lambda x, y: (x - 0.3) ** 2 + y**2, x=(-1, 1), y=(-1, 1))
     m.sum = pyo.Constraint(expr=((m.x + root) * (m.y + root) if curved else m.x + shift + m.y) - shift - 0.1 == 0)
     results = solve(m)
-    if condition(results) == "optimal":
-        assert violation(m) <= 1e-6
-    else:
-        assert condition(results) == "error"
-        assert all(word in message(results) for word in ("Rounding", "'sum'", "feasibility_tolerance"))
-        assert values(m) == [None, None]
-        assert pyo.check_optimal_termination(solve(m, feasibility_tolerance=1e-2))
+    assert condition(results) == "optimal"
+    if violation(m) > 1e-6:
+        assert violation(m) <= 2 * math.ulp(shift)
+        assert all(word in message(results) for word in ("rounding", "'sum'"))
 
 
 def test_rounding_in_our_own_form_is_not_infeasibility():
     m = build(lambda x, y: y, lambda x, y: [1e13 * x**2 - 2e13 == 0], x=(1, 2), y=(0, 1))
-    assert "Rounding" in message(results := solve(m))
-    assert condition(results) == "error"
+    results = solve(m)
+    assert (condition(results), m.x.value) == ("optimal", close(2**0.5, 1e-15))
+    assert all(word in message(results) for word in ("rounding", "'rows[1]'"))
 
 
 def test_zero_to_a_variable_power():

@@ -18,6 +18,7 @@ VERSION = 1
 
 # Objectives this close, relative to max(1, |objective|), count as equal. Feasibility tolerances blur finer digits.
 SAME_OBJECTIVE = 1e-4
+NOISE = 1e-5  # an absolute distance to a bound that the solvers' tolerances explain
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,13 @@ def _shortfall(row: Row, target: float | None) -> float:
     return _sign(row) * (row.objective - target) / max(1, abs(row.objective))
 
 
+def _gap(row: Row, bound: float) -> float:
+    """Relative to the objective, however small, unless the distance is within the solvers' absolute tolerances."""
+    if (shortfall := _shortfall(row, bound)) <= NOISE or row.objective is None or abs(row.objective) >= 1:
+        return max(0.0, shortfall)
+    return shortfall / max(abs(row.objective), min(abs(bound), 1.0))
+
+
 def _with_gaps(rows: list[Row]) -> list[Row]:
     """One model's rows, measured against its best bound. A bound that a feasible point beats proves nothing."""
     best = best_row(rows)
@@ -64,8 +72,7 @@ def _with_gaps(rows: list[Row]) -> list[Row]:
         sound = [row.bound for row in rows if row.bound is not None and _shortfall(best, row.bound) >= -SAME_OBJECTIVE]
         bound = max(sound, key=lambda value: _sign(best) * value, default=None)
     return [
-        dataclasses.replace(row, gap=max(0.0, _shortfall(row, bound)) if row.feasible and bound is not None else None)
-        for row in rows
+        dataclasses.replace(row, gap=_gap(row, bound) if row.feasible and bound is not None else None) for row in rows
     ]
 
 

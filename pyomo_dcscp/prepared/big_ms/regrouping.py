@@ -1,8 +1,4 @@
-"""Big Ms: finding them, keeping them apart from the other terms, and making them no larger than they need be.
-
-A row with one is `rest + M count <= 0`, where the count is a whole combination of integers. At a count of 0 it says
-`rest <= 0`, and below 0 it is switched off. Any M that outweighs the rest says the same.
-"""
+"""Finding the big Ms of a problem, and keeping them apart from the other terms."""
 
 import math
 from collections.abc import Callable
@@ -13,9 +9,8 @@ import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.forms import Form
-from pyomo_dcscp.expressions.layout import Layout
-from pyomo_dcscp.expressions.ranges import Ranges
-from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, largest
+from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, RowMask, largest
 from pyomo_dcscp.prepared.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.problem import BigMRow, Problem
@@ -26,7 +21,6 @@ CONSTANT = -1
 
 BIG = 1e4  # times the rest of its row; a smaller M costs no digits, and HiGHS copes with it
 BIG_PENALTY = 1e7  # the same in the objective, where only the digits matter
-SPARE = 2.0  # times what is needed, so that a row that is switched off is never active
 
 
 def kept_apart(problem: Problem, addends_of: Callable[[int], Addends | None]) -> Problem:
@@ -37,24 +31,27 @@ def kept_apart(problem: Problem, addends_of: Callable[[int], Addends | None]) ->
         checkpoint(problem.forms[row].term_count)
         if (addends := addends_of(row)) is None or (own := _regrouped(problem, row, columns, size, addends)) is None:
             continue
-        rows[row], forms[row] = own, own.rest.times(own.side)
-        for m, count in own.terms:
-            is_exact = not count.constant and len(count.linear) == 1
-            forms[row].add(
-                count if is_exact or count.is_constant else problem.graph.node("identity", (count,)), own.side * m
-            )
+        rows[row], forms[row] = own, form_of(own, problem.graph, keeps_apart=True)
         if row:
             lower[row], upper[row] = (0.0 if math.isfinite(end[row]) else end[row] for end in (lower, upper))
-    return (
-        problem.rewritten(Fidelity.EXACT, forms=forms, row_lower=lower, row_upper=upper, big_ms=rows)
-        if rows
-        else problem
-    )
+    if not rows:
+        return problem
+    return problem.rewritten(Fidelity.EXACT, forms=forms, row_lower=lower, row_upper=upper, big_ms=rows)
+
+
+def form_of(row: BigMRow, graph: Graph, keeps_apart: bool) -> Form:
+    """The row less its bound."""
+    form = row.rest.times(row.side)
+    for m, count in row.terms:
+        form.add(graph.node("identity", (count,)) if keeps_apart and not count.is_one_term else count, row.side * m)
+    return form.prune()
 
 
 def _big_terms(problem: Problem) -> dict[int, tuple[list[int], float]]:
     """By row: the integers that have a big M, and the size of the other terms. A fixed one's is in the constant."""
     layout, count = problem.tape.layout, len(problem.forms)
+    if not len(problem.integers) and np.abs(layout.constant).max() <= BIG:
+        return {}
     is_one_sided = np.isfinite(problem.row_lower) != np.isfinite(problem.row_upper)
     is_one_sided[list(problem.tags)] = False
     bounds, constants = _bounds(problem), layout.constant[layout.outputs]
@@ -72,9 +69,8 @@ def _big_terms(problem: Problem) -> dict[int, tuple[list[int], float]]:
     sizes = _sizes_without(problem, steepest > 0)
     of_linear, of_quadratic, of_atoms = term_sizes(problem, sizes)
     owners = np.concatenate([layout.linear.form, layout.quadratic.form, layout.atoms.form])
-    others = largest(owners, np.concatenate([of_linear * ~may_be_big, of_quadratic, of_atoms]), layout.size)[
-        layout.outputs
-    ]
+    of_terms = np.concatenate([of_linear * ~may_be_big, of_quadratic, of_atoms])
+    others = largest(owners, of_terms, layout.size)[layout.outputs]
     least = np.where(others > 0, others, steepest)
     np.minimum.at(least, rows[may_be_big], np.maximum(of_linear[may_be_big], others[rows[may_be_big]]))
     is_integer = problem.is_integer
@@ -95,7 +91,7 @@ def _bounds(problem: Problem) -> ByRow:
     return np.where(np.isfinite(ends), ends, 0.0)
 
 
-def _sizes_without(problem: Problem, is_doubtful: np.ndarray) -> ByVariable:
+def _sizes_without(problem: Problem, is_doubtful: RowMask) -> ByVariable:
     """How large the variables are likely to be, with no regard to far bounds, or to the integers in those rows."""
     is_integer, forms = problem.is_integer, list(problem.forms)
     for row in np.flatnonzero(is_doubtful).tolist():
@@ -159,34 +155,3 @@ def _unpaid(problem: Problem, penalties: dict[int, float], constant: float) -> d
         if abs(constant + penalty * end) < abs(constant):
             ends[i], constant = end, constant + penalty * end
     return ends
-
-
-def needed_ms(problem: Problem, cutoff: float = math.inf) -> dict[int, float]:
-    """By row: an M that does for every point with an objective up to the cutoff. Infinite if no range says."""
-    rows = {row: own for row, own in problem.big_ms.items() if row and own.terms}
-    row_upper = np.append(cutoff, problem.row_upper[1:])
-    box = tighten(problem.tape.layout, problem.lower, problem.upper, problem.row_lower, row_upper)
-    lows, highs = _ranges(problem, [own.rest for own in rows.values()], box)
-    _, most = _ranges(problem, [own.terms[0][1] for own in rows.values()], (problem.lower, problem.upper))
-    reach = np.maximum(highs, np.where(most > 0, -lows, 0.0))  # a count above 0 must go on breaking the row
-    return {row: max(SPARE * float(own), rows[row].size) for row, own in zip(rows, reach)}
-
-
-def _ranges(problem: Problem, forms: list[Form], box: tuple[ByVariable, ByVariable]) -> tuple[Floats, Floats]:
-    return Ranges(Layout(problem.graph, forms, problem.n), *box).outputs
-
-
-def with_ms_up_to(problem: Problem, limits: dict[int, float], needed: dict[int, float]) -> Problem:
-    """With each row's Ms cut down to its limit, and multiplied out. Below what is needed, that is not exact."""
-    forms, fidelity = list(problem.forms), Fidelity.EXACT
-    for row, limit in limits.items():
-        side, rest, terms, _ = problem.big_ms[row]
-        forms[row] = rest.times(side)
-        for m, count in terms:
-            forms[row].add(count, side * min(m, limit)).prune()
-            if limit < min(m, needed[row]):
-                most = count.constant + sum(
-                    a * (problem.upper if a > 0 else problem.lower)[i] for i, a in count.linear.items()
-                )
-                fidelity &= Fidelity.NEITHER if most > 0 else Fidelity.RESTRICTION
-    return problem.rewritten(fidelity, forms=forms, big_ms={})
