@@ -141,11 +141,13 @@ def test_an_ordered_set_in_ampls_suffixes(number, value):
 
 
 def test_a_model_that_is_too_large_is_refused_before_any_work(monkeypatch):
-    monkeypatch.setattr(sparsity, "MAX_PRODUCTS", 6)
-    m = mixed(lambda n, x: n + x, lambda n, x: [pyo.exp(pyo.sin(x + n) / k) <= 9 for k in range(1, 4)])
+    monkeypatch.setattr(sparsity, "MAX_PRODUCTS", 100)  # enough for the gradient, and not for the Hessian
+    m = mixed(lambda n, x: n + x)
+    m.z = pyo.Var(range(20), bounds=(0, 1), initialize=0)
+    m.rows.add(pyo.exp(m.x + sum(m.z.values())) <= 9)
     start(m, n=1, x=1)
     with pytest.raises(ValueError, match="too large"):
-        solve(m, callback=pytest.fail)
+        solve(m, callback=lambda _: True)  # which would end the solve at its feasible start
 
 
 def test_it_finds_the_ms_of_a_disjunction_for_pyomo():
