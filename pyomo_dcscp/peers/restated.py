@@ -14,11 +14,12 @@ from pyomo_dcscp.problem.problem import Branch, Problem
 
 
 class Restated(NamedTuple):
-    """Variable i is `units[i]` times x[i]. Each row is divided by its unit, and the objective has no constant."""
+    """Variable i is `units[i]` times x[i]. Each row is divided by its unit, the objective less `origin` too."""
 
     problem: Problem
     units: ByVariable
     row_units: ByRow
+    origin: float
 
     def by_name(self, x: ByVariable) -> dict[str, float]:
         return {f"x[{i}]": value for i, value in enumerate((x / self.units).tolist())}
@@ -28,7 +29,7 @@ class Restated(NamedTuple):
 
     def objective(self, value: float) -> float:
         """The problem's own, from the model's."""
-        return value * float(self.row_units[0]) + self.problem.forms[0].constant
+        return value * float(self.row_units[0]) + self.origin
 
     def model(self) -> Any:
         problem, m = self.problem, pyo.ConcreteModel()
@@ -43,7 +44,7 @@ class Restated(NamedTuple):
             bounds=lambda _, i: (lower[i], upper[i]),
         )
         variables = [x if unit == 1 else unit * x for x, unit in zip(m.x.values(), self.units.tolist())]
-        cost = problem.forms[0].plus(Form(-problem.forms[0].constant))
+        cost = problem.forms[0].plus(Form(-self.origin))
         forms = [form.times(1 / unit) for form, unit in zip([cost, *problem.forms[1:]], self.row_units.tolist())]
         bodies = write_forms(problem.graph, forms, variables)
         m.cost, m.rows = pyo.Objective(expr=bodies[0]), pyo.ConstraintList()

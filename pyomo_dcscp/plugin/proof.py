@@ -25,6 +25,7 @@ OUR_SHARE = 0.5  # of the time limit, before SCIP has the rest
 RESERVE = 0.1  # of the time that is left, for polishing SCIP's point
 GRACE = 1.0  # seconds past the limit, after which SCIP is stopped
 LOOSE = 1e-4  # the violation up to which SCIP's point is worth a polish
+AIM = 0.8  # of the gap that is wanted; the polish may give some of it back
 FEASIBILITY = 1e-7  # SCIP's; its bound is lower by what this gains, and at its default that can exceed the gap
 LARGEST_TERM = 1e9  # of a scaled row; beyond, SCIP's tolerance is below the rounding, and its word is not taken
 
@@ -76,17 +77,14 @@ def _restated(problem: Problem, judge: Judge) -> tuple[Restated, int | None]:
     row_units = 2.0 ** np.round(np.log2(row_units))
     heights = largest(owners, sizes, layout.size)[layout.outputs] / row_units
     steepest = int(heights.argmax()) if heights.max() > LARGEST_TERM else None
-    return Restated(problem, 2.0 ** np.round(np.log2(units)), row_units), steepest
+    origin = judge.gauge.origin(judge.gauge.constant if judge.best.x is None else judge.cutoff)
+    return Restated(problem, 2.0 ** np.round(np.log2(units)), row_units, origin), steepest
 
 
 def _job(restated: Restated, judge: Judge, clock: Clock) -> Job:
     gauge, x, seconds = judge.gauge, judge.best.x, (1 - RESERVE) * clock.remaining
-    options = {"numerics/feastol": FEASIBILITY, "limits/gap": gauge.rel_gap / 2}
-    wanted = gauge.abs_gap
-    if x is not None:  # SCIP's relative gap is of its own objective, which has no constant
-        wanted = gauge.wanted(judge.cutoff)
-        options["limits/gap"] = min(options["limits/gap"], wanted / 2 / (abs(judge.cutoff - gauge.constant) or 1.0))
-    options["limits/absgap"] = wanted / 2 / float(restated.row_units[0])
+    near_zero = max(gauge.abs_gap, gauge.rel_gap * gauge.least) / float(restated.row_units[0])
+    options = {"numerics/feastol": FEASIBILITY, "limits/gap": AIM * gauge.rel_gap, "limits/absgap": AIM * near_zero}
     point = None if x is None else restated.by_name(x)
     return Job(restated, SCIP[0], None, options, seconds, LOOSE, point, clock.started + clock.elapsed + seconds)
 

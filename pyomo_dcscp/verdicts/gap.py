@@ -58,6 +58,8 @@ class Gauge(NamedTuple):
 
     def origin(self, objective: float) -> float:
         """What to take off the objective, so that an engine's own relative gap is ours."""
+        if self.rel_gap > GLOBAL and self.size(objective) >= abs(objective):
+            return 0.0
         return min(0.0, self.constant, *self.floors, key=lambda level: abs(objective - level))
 
     def for_global(self, objective: float) -> float:

@@ -38,6 +38,7 @@ def scip_says(monkeypatch):
     def says(**answer):
         def execute(job, _):
             unit = job.model.row_units[0]
+            assert job.model.origin == 0
             return answer | {name: answer[name] / unit for name in ("bound", "objective") if name in answer}
 
         monkeypatch.setattr(proof, "execute", execute)
@@ -70,6 +71,15 @@ def test_scip_takes_complementarity_and_ordered_sets():
     m.either, m.one = Complementarity(expr=complements(m.x >= 0, m.y >= 0)), pyo.SOSConstraint(var=m.z, sos=1)
     m.cost.expr -= m.z[0] + 3 * m.z[1] + 2 * m.z[2]
     assert "SCIP's own bound" in message(assert_solves(m, -3.827011, prove=True))
+
+
+def test_a_gap_stops_scip():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(25), bounds=(-3, 3), initialize=1)
+    m.cost = pyo.Objective(expr=400 + sum(pyo.sin(i + m.x[i] * m.x[j]) for i in m.x for j in range(max(i - 4, 0), i)))
+    results = assert_solves(m, prove=True, rel_gap=0.3, time_limit=100)
+    assert "within the gap" in message(results)
+    assert 1e-3 < results.solver.gap <= 0.3
 
 
 def test_scip_gets_half_of_the_time_limit(scip_says):
