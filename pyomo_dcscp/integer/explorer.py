@@ -144,10 +144,9 @@ class Explorer:
         step = replace(step, penalty=self.firmness * step.penalty)
         cutoff = self.cutoff if step.towards is None else math.inf
         effort = Effort(nodes, gap, share * (run.clock.deadline - run.clock.started), cutoff, self.seed)
-        size, origin = self.objective_size, self.gauge.origin(self.objective)
         is_proof = step.is_plain and master.outer.is_exact
-        if is_proof:
-            size = self.gauge.fine_size(self.objective)
+        size = self.gauge.fine_size(self.objective) if is_proof else self.objective_size
+        origin = self.gauge.origin(self.objective, is_proof)
         if is_proof and (self.gauge.rel_gap > GLOBAL or self.gauge.abs_gap):
             effort = effort._replace(is_enough=lambda f, bound: self.gauge.is_closed(f + origin, bound + origin))
         is_optional = step.towards is None and not master.outer.is_exact  # rounding finds solutions sooner

@@ -77,7 +77,7 @@ def _restated(problem: Problem, judge: Judge) -> tuple[Restated, int | None]:
     row_units = 2.0 ** np.round(np.log2(row_units))
     heights = largest(owners, sizes, layout.size)[layout.outputs] / row_units
     steepest = int(heights.argmax()) if heights.max() > LARGEST_TERM else None
-    origin = judge.gauge.origin(judge.gauge.constant if judge.best.x is None else judge.cutoff)
+    origin = judge.gauge.origin(judge.gauge.constant if judge.best.x is None else judge.cutoff, is_proof=True)
     return Restated(problem, 2.0 ** np.round(np.log2(units)), row_units, origin), steepest
 
 

@@ -56,11 +56,12 @@ class Gauge(NamedTuple):
         """The same for the word "global", to which no constant ever counts."""
         return max(min(self.size(objective), abs(objective - self.constant)), self.least)
 
-    def origin(self, objective: float) -> float:
+    def origin(self, objective: float, is_proof: bool = False) -> float:
         """What to take off the objective, so that an engine's own relative gap is ours."""
-        if self.rel_gap > GLOBAL and self.size(objective) >= abs(objective):
-            return 0.0
-        return min(0.0, self.constant, *self.floors, key=lambda level: abs(objective - level))
+        levels = [0.0, self.constant] if is_proof and self.rel_gap <= GLOBAL else [0.0]
+        if self.size(objective) < abs(objective):
+            levels += [self.constant, *self.floors]
+        return min(levels, key=lambda level: abs(objective - level))
 
     def for_global(self, objective: float) -> float:
         """How far below this objective a bound may lie."""
