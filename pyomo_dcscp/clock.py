@@ -1,4 +1,4 @@
-"""The time limit and Ctrl-C, in a form that an engine can poll."""
+"""The time limit and Ctrl-C, in a form that an engine can poll; and the work that engines count."""
 
 import math
 import signal
@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from typing import Any
 
 CHECKPOINTS = 2000  # between looks at the clock: some milliseconds of work, so a small model is always read whole
+FIXED_COST = 400  # of a factorization and the Python around it, in entries of its matrix
+PIVOT = 0.05  # of a factorization: what a step costs that only updates one, or evaluates one column
 
 
 class OutOfTime(Exception):
@@ -23,6 +25,7 @@ class Clock:
         self.started = time.time()
         self.deadline = math.inf if limit is None else self.started + limit
         self.interrupted = False
+        self.work = 0  # unlike the time, it is the same on every machine
         self._deadlines: list[float] = []  # that pauses have put aside
         self._passed = 0  # checkpoints since the last look
 
@@ -37,6 +40,9 @@ class Clock:
     @property
     def is_up(self) -> bool:
         return self.interrupted or self.remaining <= 0
+
+    def count(self, factorizations: float, entries: int) -> None:
+        self.work += round(factorizations * (entries + FIXED_COST))
 
     def is_past(self, share: float) -> bool:
         """Whether this share of the time limit is spent."""

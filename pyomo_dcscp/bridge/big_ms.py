@@ -8,7 +8,7 @@ from pyomo_dcscp.bridge.checking.addends import addends_of
 from pyomo_dcscp.bridge.components import is_constraint
 from pyomo_dcscp.bridge.expressions import ExpressionReader
 from pyomo_dcscp.bridge.reader import Reading
-from pyomo_dcscp.prepared.big_ms.regrouping import CONSTANT, Addends, kept_apart
+from pyomo_dcscp.problem.big_ms.regrouping import CONSTANT, Addends, kept_apart
 from pyomo_dcscp.problem.problem import Problem
 
 

@@ -10,15 +10,15 @@ from pyomo.core import Block, Constraint, ConstraintList, Objective, Var, minimi
 from pyomo_dcscp.bridge.components import is_kernel
 from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.bridge.writer import write_forms, write_rows
-from pyomo_dcscp.convex.inner_model import inner_model
+from pyomo_dcscp.descent.convex.inner_model import inner_model
+from pyomo_dcscp.descent.starts import given_start
 from pyomo_dcscp.engines.subproblem import Subproblem
 from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, RowMask
 from pyomo_dcscp.modeling.tags import stored_tags
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.problem.sides import both_sides, row_of
-from pyomo_dcscp.starts.first import given_start
 
 
 def convexify(model: Any) -> Any:
@@ -34,8 +34,8 @@ def convexify(model: Any) -> Any:
         raise ModelError("No point was found at which every function is defined. Give the variables such values.")
     submodel = Submodel(model, reading, prepared)
     sub, problem = convex.subproblem, prepared.problem
-    as_written = both_sides(prepared.omega | ~prepared.imposed)
-    as_written[0] = prepared.split.is_convex[0]
+    as_written = both_sides(prepared.sides.omega | ~prepared.problem.imposed)
+    as_written[0] = prepared.convexity.split.is_convex[0]
     as_written[: len(reading.rows)] &= [a is b for a, b in zip(problem.forms, reading.problem.forms)]
     offset = convex.point.objective - sub.at(np.zeros(len(sub.lower)))[0] / convex.weights[0]
     submodel.update(sub, 1 / convex.weights, offset, as_written)
@@ -68,7 +68,7 @@ class Submodel:
         self._block = Block(concrete=True)
         self.clone.add_component(unique_component_name(self.clone, "dcscp"), self._block)
         self._block.zero = Var(bounds=(0, 0), initialize=0)
-        self._block.auxiliary = Var(range(prepared.problem.n - prepared.n_original))
+        self._block.auxiliary = Var(range(prepared.problem.n - prepared.original.n))
         self.variables = [twins[id(var)] for var in reading.variables] + list(self._block.auxiliary.values())
         self.slacks: list[Any] = []
         if self._rows[0] is None:
@@ -89,7 +89,9 @@ class Submodel:
         for var, value in zip(self.variables, sub.origin.tolist()):
             var.set_value(value, skip_validation=True)
         general_forms = (
-            [] if sub.general is None else [self._prepared.split.general_forms[s] for s in sub.general.sides.tolist()]
+            []
+            if sub.general is None
+            else [self._prepared.convexity.split.general_forms[s] for s in sub.general.sides.tolist()]
         )
         kept = write_forms(problem.graph, general_forms, self.variables)
         bodies, constants = write_rows(sub, kept, self.variables + self.slacks, factors)

@@ -15,7 +15,7 @@ from pyomo_dcscp.bridge.submodel import Submodel
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.errors import OptionError, users_code
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 
 # The termination conditions of all of Pyomo's interfaces, by name.
 VERDICTS = {

@@ -15,8 +15,8 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.modeling.tags import DCConstraint, is_numeric, store_tag, stored_tags
 from pyomo_dcscp.problem.problem import Problem, Tag
 from pyomo_dcscp.problem.sides import row_of
+from pyomo_dcscp.problem.splitting.tag_check import orient, orient_exactly, shown_nonconvex
 from pyomo_dcscp.problem.tightening import tighten_by_linear_rows
-from pyomo_dcscp.splitting.tag_check import orient, orient_exactly, shown_nonconvex
 
 SHOWN_CHARACTERS = 200
 

@@ -10,7 +10,7 @@ import pyomo_dcscp as dc
 from pyomo_dcscp.cli.arguments import options_of
 from pyomo_dcscp.cli.exits import DONE, INTERRUPTED, NO_ANSWER, NOT_CONVERGED
 from pyomo_dcscp.cli.paths import check_picture, only_model
-from pyomo_dcscp.peers.statement import Statement, evaluate
+from pyomo_dcscp.plugin.peers.statement import Statement, evaluate
 from pyomo_dcscp.plugin.report import report_of
 from pyomo_dcscp.reports.comparison.tables import printable
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.clock import PIVOT, Clock
 from pyomo_dcscp.engines.milp_scaling import RESOLUTION, Milp, Scaled, scaled_for_highs
 from pyomo_dcscp.linalg.arrays import Floats
 
 TOLERANCE = 1e-7, 1e-6  # on rows and on integrality; within this range, a hundredth of the gap
 ENDLESS = 2**31 - 1
+ROOT = 30  # factorizations, which cost about as much as presolve and the first cuts do
 
 # In a short search, restarts, strong branching and nested MILPs would take all the time at the root.
 FEW_NODES = 5000
@@ -83,6 +84,7 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
     found = _run(highs, effort, unit, clock)
 
     status, info = highs.getModelStatus(), highs.getInfo()
+    clock.count(ROOT + PIVOT * max(info.simplex_iteration_count, 0), matrix.nnz)
     if info.primal_solution_status == 2 and info.objective_function_value < effort.cutoff / unit:
         found.append(np.array(highs.getSolution().col_value))
     bound = info.mip_dual_bound * unit if milp.is_integer.any() else -math.inf

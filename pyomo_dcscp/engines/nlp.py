@@ -165,6 +165,7 @@ class _Callbacks:
     def intermediate(
         self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any
     ) -> bool:
+        self.clock.count(1, len(self._columns) + len(self.program.hessian_positions[0]))
         if (x := self._iterate) is not None and self._values.holds(x):
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)

@@ -10,7 +10,7 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 from pyomo_dcscp.problem.smooth import Cones
-from pyomo_dcscp.splitting.squares import Squares
+from pyomo_dcscp.problem.splitting.squares import Squares
 
 
 class GeneralTerms(NamedTuple):

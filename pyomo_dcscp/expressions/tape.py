@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +22,9 @@ class Tape:
     `rows` has the row that each output stands for, for errors; by default, its own number.
     """
 
+    _gradients: Gradients | None = None  # each is found on first use
+    _hessians: Hessians | None = None
+
     def __init__(
         self, graph: Graph, outputs: Sequence[Form], n: int, separate: bool = False, rows: Sequence[int] = ()
     ) -> None:
@@ -33,20 +35,24 @@ class Tape:
     def __getstate__(self) -> dict:
         return vars(self) | {"_last": None}
 
-    @cached_property
+    @property
     def gradients(self) -> Gradients:
-        return Gradients(self.layout)
+        if self._gradients is None:
+            self._gradients = Gradients(self.layout)
+        return self._gradients
 
-    @cached_property
+    @property
     def hessians(self) -> Hessians:
-        return Hessians(self.layout, self.gradients)
+        if self._hessians is None:
+            self._hessians = Hessians(self.layout, self.gradients)
+        return self._hessians
 
     def take_sparsity(self, other: Tape) -> bool:
         """Spare the work of finding it, if the other tape differs in its numbers only. Says whether it does."""
         if self.layout.pattern != other.layout.pattern:
             return False
-        for name in vars(other).keys() & {"gradients", "hessians"}:
-            setattr(self, name, getattr(other, name).of(self.layout))
+        self._gradients = other._gradients and other._gradients.of(self.layout)
+        self._hessians = other._hessians and other._hessians.of(self.layout)
         return True
 
     def at(self, x: ByVariable) -> Evaluation:

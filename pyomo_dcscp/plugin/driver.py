@@ -8,8 +8,6 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pyomo_dcscp.algorithms.one_run import one_run
-from pyomo_dcscp.algorithms.resume import LastAnswer, resume
 from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
 from pyomo_dcscp.bridge.big_ms import with_big_ms_apart
 from pyomo_dcscp.bridge.checking.as_written import PyomoRows
@@ -18,10 +16,12 @@ from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, rea
 from pyomo_dcscp.bridge.remembering.outline import Outline, are_same
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
 from pyomo_dcscp.clock import Clock, OutOfTime
-from pyomo_dcscp.engines.choice import Made
+from pyomo_dcscp.descent.descend import descend_on
+from pyomo_dcscp.descent.resume import LastAnswer, resume
+from pyomo_dcscp.descent.run import Run, Watcher
+from pyomo_dcscp.engines.choice import Made, refuse_if_unfit
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError, users_code
-from pyomo_dcscp.integer.method import integer_run
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.plugin.ipopt import files
 from pyomo_dcscp.plugin.ipopt.options import Sorted, sort_options
@@ -30,12 +30,11 @@ from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
 from pyomo_dcscp.plugin.proof import OUR_SHARE, ask_scip, require_scip
 from pyomo_dcscp.plugin.report import Iteration, Report
-from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.big_ms import solve_with_small_ms
-from pyomo_dcscp.search.generations import search
-from pyomo_dcscp.stages.run import Watcher
+from pyomo_dcscp.search.search import search
+from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.certificates import outside_a_domain, plain_contradiction
 from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
 from pyomo_dcscp.verdicts.judge import Judge
@@ -112,9 +111,9 @@ class _Solve:
                 return judge
             try:
                 if any(row and own.terms for row, own in judge.problem.big_ms.items()):
-                    solve_with_small_ms(judge, partial(self._run, reading), self._clock, self._log.remark)
+                    solve_with_small_ms(judge, partial(self._run, reading, judge), self._clock, self._log.remark)
                 else:
-                    judge.hear(*self._run(reading, judge.problem))
+                    judge.hear(*self._run(reading, judge, judge.problem))
             except OutOfTime:
                 if judge.best.x is None:
                     raise
@@ -122,11 +121,11 @@ class _Solve:
         return judge
 
     def _polished(self, problem: Problem, x: ByVariable) -> Finding:
-        """One run from another solver's point, with its integers fixed."""
+        """A descent from another solver's point, with its integers fixed."""
         settings = replace(self._settings, algorithm="auto", subsolver="auto", polish=True)
-        with np.errstate(all="ignore"):
-            fixed = problem.with_fixed(np.round(problem.assignment_at(np.nan_to_num(x))), x)
-            return one_run(Prepared(fixed, settings.rewriting, settings.largest_unit), settings, self._clock)
+        return descend_on(
+            problem.with_fixed(np.round(problem.assignment_at(np.nan_to_num(x))), x), settings, self._clock
+        )
 
     def _read(self) -> tuple[Reading, bool]:
         """The reading, and whether it was made anew."""
@@ -139,7 +138,7 @@ class _Solve:
             kept.answer = None
         return kept.reading, True
 
-    def _run(self, reading: Reading, problem: Problem) -> tuple[Finding, Prepared]:
+    def _run(self, reading: Reading, judge: Judge, problem: Problem) -> tuple[Finding, Prepared]:
         settings, clock, log = self._settings, self._clock, self._log
         if settings.is_remote and settings.starts != 1 and (externals := problem.graph.externals):
             raise OptionError(
@@ -153,24 +152,21 @@ class _Solve:
         if contradiction := outside_a_domain(prepared):
             return contradiction, prepared
         if problem.ordered_sets:
-            refuse_unbounded_members(problem, prepared.ranges, reading.variables, reading.sets)
+            refuse_unbounded_members(problem, prepared.box.ranges, reading.variables, reading.sets)
         if isinstance(settings.subsolver, str):
             with clock.guarding(), np.errstate(all="ignore"):
                 if problem.is_mixed_integer:
-                    prepared.check_size()
-                prepared.check_engine(settings.subsolver)
+                    _ = prepared.problem.entries  # which refuses derivatives that are too large, before any work
+                refuse_if_unfit(settings.subsolver, prepared)
         else:
             settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, self._model, reading, prepared))
         log.summary(prepared, settings)
         watcher = Watcher(partial(self._watch, reading), log.remark)
-        if settings.starts != 1:
-            return self._keep(reading, prepared, search(prepared, settings, clock, watcher, log.run), {})
-        if problem.is_mixed_integer:
-            return integer_run(prepared, settings, clock, watch=watcher), prepared
         if last and (finding := resume(prepared, last, settings, clock, watcher)):
             return self._keep(reading, prepared, finding, last.engines)
         prepared, engines = self._prepared(problem, None) if last else prepared, Made()
-        return self._keep(reading, prepared, one_run(prepared, settings, clock, watch=watcher, made=engines), engines)
+        finding = search(Run(prepared, settings, clock, watcher, made=engines), judge.admit, log.run)
+        return self._keep(reading, prepared, finding, engines)
 
     def _prepared(self, problem: Problem, earlier: Prepared | None) -> Prepared:
         with self._clock.guarding(), collector_paused(), np.errstate(all="ignore"):

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from pyomo_dcscp.plugin.report import Report
-from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
 
 ITERATION = "{:>5}  {:>15}  {:>9}  {:>9}  {:>9}  {}"
-RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {}"
+RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {:<19}  {}"
 
 
 class Log:
@@ -28,11 +28,11 @@ class Log:
         curved = sum(not form.is_affine for form in prepared.original.forms[1:])
         self._write(f"dcscp, algorithm '{settings.algorithm}'")
         whole = f" ({len(prepared.original.integers):,} integer)" * bool(len(prepared.original.integers))
-        self._write(f"variables: {prepared.n_original:,}{whole}   rows: {count - 1:,} ({curved:,} nonlinear)")
+        self._write(f"variables: {prepared.original.n:,}{whole}   rows: {count - 1:,} ({curved:,} nonlinear)")
         if settings.starts == 1:
             self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
         else:
-            self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "ending")
+            self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "move", "ending")
 
     def remark(self, text: str) -> None:
         self._write(text)
@@ -42,10 +42,11 @@ class Log:
         penalty = f"{record.penalty:.2e}" if record.penalty else "-"
         self._write_in_table(ITERATION.format(index, f"{record.objective:.8g}", *small, penalty, record.subsolver))
 
-    def run(self, number: int, finding: Finding | None, best: Finding) -> None:
+    def run(self, number: int, move: str, finding: Finding | None, best: Finding) -> None:
         values = ("-" if own is None or own.objective is None else f"{own.objective:.8g}" for own in (finding, best))
         iterations, seconds = len(finding.records) if finding else "-", time.perf_counter() - self._started
-        self._write_in_table(RUN.format(number + 1, *values, iterations, f"{seconds:.2f}", _ending(finding)))
+        words = move.replace("_", " ") or "-", _ending(finding)
+        self._write_in_table(RUN.format(number, *values, iterations, f"{seconds:.2f}", *words))
 
     def ending(self, report: Report) -> None:
         objective = "" if report.outcome.objective is None else f"objective: {report.outcome.objective:.10g}   "

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # they need NumPy, which making a solver must not load
-    from pyomo_dcscp.algorithms.resume import LastAnswer
     from pyomo_dcscp.bridge.reader import Reading, Source
+    from pyomo_dcscp.descent.resume import LastAnswer
 
 SHELF = "_dcscp_memories"
 MOST_BLOCKS = 16  # of one model; an initialiser solves thousands of blocks, each of them once

@@ -9,12 +9,12 @@ import numpy as np
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.linalg.arrays import ByVariable, largest
-from pyomo_dcscp.peers.process import Job, execute
-from pyomo_dcscp.peers.restated import Restated
-from pyomo_dcscp.peers.solvers import SCIP
-from pyomo_dcscp.prepared.magnitudes import term_sizes
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.plugin.peers.process import Job, execute
+from pyomo_dcscp.plugin.peers.restated import Restated
+from pyomo_dcscp.plugin.peers.solvers import SCIP
 from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.magnitudes import term_sizes
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.search.big_ms import exact_for_a_proof

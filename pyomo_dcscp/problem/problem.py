@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_dcscp.stored import migrate
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.tape import Tape
@@ -92,9 +93,7 @@ class Problem:
     big_ms: dict[int, BigMRow] = field(default_factory=dict)  # by row, where the form keeps them apart
     fidelity: Fidelity = Fidelity.EXACT  # to the model as it is written
 
-    def __setstate__(self, state: dict) -> None:
-        """Results that were pickled by an earlier release lack some fields."""
-        vars(self).update({"integers": NO_INDICES, "ordered_sets": [], "big_ms": {}} | state)
+    __setstate__ = migrate
 
     def rewritten(self, fidelity: Fidelity, **changes: Any) -> "Problem":
         """The one way to another problem that is to be solved in this one's place."""

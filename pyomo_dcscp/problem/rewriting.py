@@ -43,6 +43,8 @@ def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
         fidelity=problem.fidelity,  # each of these rewritings is exact
         roles=[Role.USER] * count,
         sources=list(range(count)),
+        is_as_printed=rewriting is Rewriting.PAPER,
+        is_system=problem.forms[0].is_constant,
     )
     for pair in smooth.pairs:  # the bounds already keep a written product on one side of zero
         if pair.weight > 0:

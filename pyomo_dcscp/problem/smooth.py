@@ -9,8 +9,15 @@ import numpy as np
 
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import NO_INDICES, ByVariable, Floats, Indices, add_up
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Floats, Indices, RowMask, SideMask, add_up
+from pyomo_dcscp.linalg.fill import factorization_work
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import in_pairs, lower_side, row_of, upper_side
+
+SMALL = 3000  # entries; up to this, splitting or trying a cheap step costs less than asking whether it will pay
+LARGE = 10_000  # entries; beyond, an answer is refined only if it is plainly rough, since that may double the time
+DEAR_WORK = 1e7  # a Newton step is dear past this many multiplications,
+DEAR_FILL = 1500  # and this many for each entry
 
 
 class Role(IntEnum):
@@ -80,6 +87,69 @@ class SmoothProblem(Problem):
     cones: Cones = Cones()
     substitutions: list[Substitution] = field(default_factory=list)
     squared_cones: list[SquaredCone] = field(default_factory=list)
+    is_as_printed: bool = False  # for the paper's algorithms: nothing is added that would change their steps
+    is_system: bool = False  # the user's objective is a constant
+    _fills_in: bool | None = None
+
+    @cached_property
+    def imposed(self) -> SideMask:
+        """The sides that count: those with a bound, and the objective. A cone stands in for its squared row."""
+        imposed = np.isfinite(self.bounds)
+        imposed[upper_side(0)] = True
+        in_pairs(imposed)[[cone.row for cone in self.squared_cones]] = False
+        return imposed
+
+    @cached_property
+    def optional(self) -> Indices:
+        """The sides auxiliary <= piece, which are imposed for the active piece of a max only."""
+        return lower_side(np.concatenate([NO_INDICES, *self.choices]))
+
+    @cached_property
+    def relaxed_rows(self) -> tuple[ByRow, ByRow]:
+        """The rows' bounds, less those that hold on one piece only."""
+        row_lower = self.row_lower.copy()
+        row_lower[row_of(self.optional)] = -np.inf
+        return row_lower, self.row_upper
+
+    @property
+    def entries(self) -> int:
+        """The size of a Newton or convex step's matrix."""
+        return self.n + len(self.forms) + len(self.tape.gradients.rows) + len(self.tape.hessians.rows)
+
+    @property
+    def is_small(self) -> bool:
+        return self.entries <= SMALL
+
+    @property
+    def is_large(self) -> bool:
+        return self.entries > LARGE
+
+    @property
+    def fills_in(self) -> bool:
+        """Whether the factorization in a Newton step costs far more than the size of its matrix suggests."""
+        if self._fills_in is None:
+            gradients, hessians = self.tape.gradients, self.tape.hessians
+            in_rows = gradients.rows > 0
+            i = np.append(self.n + gradients.rows[in_rows], hessians.rows)
+            j = np.append(gradients.columns[in_rows], hessians.columns)
+            dear = max(DEAR_WORK, DEAR_FILL * self.entries)
+            self._fills_in = factorization_work(self.n + len(self.forms), i, j, dear) > dear
+        return self._fills_in
+
+    def take_sparsity(self, earlier: "SmoothProblem") -> bool:
+        """Spare the work of finding it, if the two differ in their numbers only. Says whether they do."""
+        if is_alike := self.tape.take_sparsity(earlier.tape):
+            self._fills_in = earlier._fills_in
+        return is_alike
+
+    @cached_property
+    def is_curved(self) -> RowMask:
+        """By row, and False for the objective."""
+        return np.array([row > 0 and not form.is_affine for row, form in enumerate(self.forms)])
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return self.forms[0].is_affine and not self.is_curved.any() and not len(self.cones.heads)
 
     @cached_property
     def role(self) -> Indices:

@@ -7,22 +7,23 @@ import numpy as np
 
 from pyomo_dcscp.bridge.components import family_of
 from pyomo_dcscp.bridge.reader import Reading, read_model
-from pyomo_dcscp.convex.inner_model import inner_model
+from pyomo_dcscp.descent.convex.convex_model import FINE
+from pyomo_dcscp.descent.convex.inner_model import inner_model
+from pyomo_dcscp.descent.convex.steps import ROUGH
+from pyomo_dcscp.descent.starts import central_start
 from pyomo_dcscp.engines.choice import ranked_engines
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges
-from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
+from pyomo_dcscp.problem.splitting.curvature import Curvatures
+from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature, split_quadratics
+from pyomo_dcscp.problem.splitting.split import Rule
+from pyomo_dcscp.problem.splitting.terms import Sorted, sort_terms
 from pyomo_dcscp.reports.explanation import Explanation, Group
-from pyomo_dcscp.splitting.curvature import Curvatures
-from pyomo_dcscp.splitting.quadratics import quadratic_curvature, split_quadratics
-from pyomo_dcscp.splitting.split import Rule
-from pyomo_dcscp.splitting.terms import Sorted, sort_terms
-from pyomo_dcscp.starts.first import central_start
 
 RULE_NAMES = {Rule.TAG: "tag", Rule.QUADRATIC: "quadratic", Rule.COMPOSITION: "composition", Rule.FALLBACK: "fallback"}
 NOTES = {
@@ -53,9 +54,9 @@ def explain(model: Any) -> Explanation:
                 groups.append(
                     Group(family_of(own).name, counts.pop(key), kind, rule, own.name, *rows.sides(row), texts)
                 )
-        is_convex, problem = prepared.is_convex and not reading.switches, reading.problem
+        is_convex, problem = prepared.convexity.is_convex and not reading.switches, reading.problem
         discrete = len(problem.integers), len(problem.ordered_sets)
-        return Explanation(prepared.n_original, is_convex, *_subproblem(prepared), groups, *discrete)
+        return Explanation(prepared.original.n, is_convex, *_subproblem(prepared), groups, *discrete)
 
 
 def _subproblem(prepared: Prepared) -> tuple[str, str]:
@@ -69,7 +70,7 @@ def _subproblem(prepared: Prepared) -> tuple[str, str]:
         kind = "linear program" if sub.is_linear else "quadratic program"
     else:
         kind = "second-order cone program" if len(sub.cones.heads) else "quadratically constrained program"
-    return kind, ranked_engines(sub, tuning.FINE if prepared.is_convex else tuning.ROUGH[1])[0]
+    return kind, ranked_engines(sub, FINE if prepared.convexity.is_convex else ROUGH[1])[0]
 
 
 class _Rows:
@@ -78,15 +79,15 @@ class _Rows:
     def __init__(self, reading: Reading, prepared: Prepared) -> None:
         self._reading, self._prepared, self._problem = reading, prepared, reading.problem
         problem, smooth = reading.problem, prepared.problem
-        box = [bounds[: problem.n] for bounds in prepared.ranges]
+        box = [bounds[: problem.n] for bounds in prepared.box.ranges]
         self._curvatures = Curvatures(problem.graph, Ranges(problem.tape.layout, *box), *box)
         self._formulas = Formulas(problem.graph, lambda i: reading.variables[i].name)
         self._substituted = {substitution.row for substitution in smooth.substitutions}
         self._lifted = {row for row, form in enumerate(smooth.forms) if max(form.linear, default=0) >= problem.n}
         self._lifted |= {smooth.sources[tie] for auxiliary in smooth.auxiliaries for tie in auxiliary.ties}
         self._cones = {cone.row for cone in smooth.squared_cones}
-        self._rules = list(prepared.split.rules[: len(problem.forms)])
-        for source, rule in list(zip(smooth.sources, prepared.split.rules))[len(problem.forms) :]:
+        self._rules = list(prepared.convexity.split.rules[: len(problem.forms)])
+        for source, rule in list(zip(smooth.sources, prepared.convexity.split.rules))[len(problem.forms) :]:
             self._rules[source] |= rule & ~Rule.TAG.value
 
     def describe(self, row: int) -> tuple[str, str, tuple[str, ...]]:
@@ -113,12 +114,15 @@ class _Rows:
             return "linear"
         if row in self._cones:
             return "convex"
-        if row not in self._substituted and prepared.convex[sides][prepared.imposed[sides]].all():
+        if (
+            row not in self._substituted
+            and prepared.convexity.convex_sides[sides][prepared.problem.imposed[sides]].all()
+        ):
             return "convex"
         if np.isfinite(problem.bounds[sides]).all():
             return "DC"
         if prepared.problem.forms[row] is form:
-            is_concave = not prepared.split.is_curved[side_of(row, self._sign(row) < 0)]
+            is_concave = not prepared.convexity.split.is_curved[side_of(row, self._sign(row) < 0)]
         else:
             is_concave = bool(self._curvatures.of(form.times(-self._sign(row))) & 1)
         return "DC" if not is_concave else "reverse convex" if row else "concave"

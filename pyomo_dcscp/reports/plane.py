@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_dcscp.convex.inner_model import inner_model
+from pyomo_dcscp.descent.convex.inner_model import inner_model
 from pyomo_dcscp.linalg.arrays import Floats
 from pyomo_dcscp.plugin.report import Report
-from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 
 
 class Plane:

@@ -13,25 +13,25 @@ from pyomo_dcscp.bridge.components import root_of
 from pyomo_dcscp.bridge.parametric import read_parametric
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.descent.newton.polish import Warm, polish
+from pyomo_dcscp.descent.newton.polishing import ACTIVE_SET
+from pyomo_dcscp.descent.starts import given_start
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats
 from pyomo_dcscp.modeling.tags import is_numeric
-from pyomo_dcscp.newton.polish import Warm, polish
 from pyomo_dcscp.plugin.options import OPTIONS
-from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.prepared.pieces import Piece
-from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.prepared.pieces import Piece
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.problem.sides import row_of
-from pyomo_dcscp.starts.first import given_start
-from pyomo_dcscp.verdicts.derivative import Derivative, NoDerivative
+from pyomo_dcscp.reports.derivative import Derivative, NoDerivative
+from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.second_order import way_down
-from pyomo_dcscp.verdicts.stationarity import Stationary, confirm
+from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, confirm
 
 FEASIBLE = 1e-5  # looser than a solve's, so that the answers of other solvers are taken too
 SHARP, ROUGH = 1e-7, 1e-4  # the noise in room and forces, after Newton steps and where those fail
@@ -95,15 +95,15 @@ def _solution(reading: Reading) -> tuple[Stationary, float]:
     given, point = reading.problem.start, Point(prepared, given_start(prepared))
     _refuse_infeasible(reading, point, given)
     piece, engines = Piece.at(point), Engines("auto", clock)
-    guess = np.eye(1, len(prepared.problem.forms))[0] if prepared.is_system else NO_VALUES
-    if (found := confirm(point, piece, guess, tuning.STATIONARITY, engines)) is None:
+    guess = np.eye(1, len(prepared.problem.forms))[0] if prepared.problem.is_system else NO_VALUES
+    if (found := confirm(point, piece, guess, STATIONARITY, engines)) is None:
         raise ModelError("The values are no solution: they are feasible, but not stationary. Solve the model first.")
-    warm = Warm(found.multipliers * (not prepared.is_system))
-    exact = polish(point, piece.limits, tuning.ACTIVE_SET, SETTINGS, clock, warm)
+    warm = Warm(found.multipliers * (not prepared.problem.is_system))
+    exact = polish(point, piece.limits, ACTIVE_SET, SETTINGS, clock, warm)
     noise = ROUGH
     if exact is not None and exact.converged and point.is_near(exact.point):
         found, noise = Stationary(exact.point, piece, exact.multipliers), SHARP
-    if not prepared.is_system and way_down(found, FEASIBLE) is not None:
+    if not prepared.problem.is_system and way_down(found, FEASIBLE) is not None:
         raise ModelError("The values are no solution: they are a saddle. Solve the model first.")
     return found, noise
 
@@ -163,13 +163,13 @@ def _look_aside(rows: Tape, outputs: Tape, x: Floats, dx: Floats, sizes: Floats)
 
 def _reason(reading: Reading, prepared: Prepared, outputs: list[Any], why: NoDerivative) -> str:
     problem, subject = prepared.problem, ""
-    if why.place is not None and why.place < prepared.n_original:
+    if why.place is not None and why.place < prepared.original.n:
         name = reading.variables[why.place].name
         subject = f"the bound of '{name}' " if "active" in why.text else f"'{name}' "
     elif why.place is not None:
         row = why.place - problem.n
         if row < 0:  # an auxiliary, which has no tie of its own if it heads a cone
-            ties = (own.ties for own in problem.auxiliaries[why.place - prepared.n_original :: -1] if own.ties)
+            ties = (own.ties for own in problem.auxiliaries[why.place - prepared.original.n :: -1] if own.ties)
             row = next(ties)[0]
         is_ours = row >= len(reading.rows)
         source = reading.row_name(problem.sources[row]) if row < len(problem.sources) else "a norm"

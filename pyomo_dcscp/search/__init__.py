@@ -1,1 +1,1 @@
-"""Many runs, here or on workers."""
+"""One search: a pool of points, the moves that add to it, and a scheduler that chooses among them."""

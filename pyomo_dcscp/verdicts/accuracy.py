@@ -5,8 +5,7 @@ Stationarity weighs everything against the whole objective, so a large term can 
 
 import numpy as np
 
-from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.tolerance import ROUNDING
 from pyomo_dcscp.verdicts.gap import NEAR_ZERO, Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -25,7 +24,7 @@ def meets_own_size(point: Point) -> bool:
 def finer_unit(found: Stationary) -> float | None:
     """The unit of the objective in which Newton's method should go on, or None if the answer is accurate."""
     point, lagrangian, scale = found.point, found.lagrangian, found.point.prepared.scale
-    if point.prepared.is_system:
+    if point.prepared.problem.is_system:
         return None if meets_own_size(point) else 1.0
     floor = min(scale.least_cost, max(abs(point.objective), NEAR_ZERO * min(scale.least_cost, 1.0)))
     gains = np.append(found.variable_gains, found.row_gains)
@@ -37,10 +36,10 @@ def finer_unit(found: Stationary) -> float | None:
     weights = np.append(lagrangian.terms * point.magnitude, np.abs(found.multipliers) * point.row_sizes)
     weights = np.maximum(weights, floor)
     whole = min(max(abs(point.objective), floor), fine_size)
-    leniency = LENIENCY if point.prepared.entries > tuning.LARGE else 1.0
+    leniency = LENIENCY if point.prepared.problem.is_large else 1.0
     if (failing := gains > leniency * ACCURACY * weights).any():
         return min(float(weights[failing].min()), whole)
-    total = TOTAL if point.prepared.is_convex else TOTAL * np.sqrt(leniency)  # "global" needs a small gap
+    total = TOTAL if point.prepared.convexity.is_convex else TOTAL * np.sqrt(leniency)  # "global" needs a small gap
     if gains.sum() + lagrangian.cone_gaps.sum() > total * whole:
         return whole / max(1.0, len(gains) / 100)
     return None if meets_own_size(point) else whole

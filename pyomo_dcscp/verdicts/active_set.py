@@ -8,11 +8,11 @@ import numpy as np
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt, kkt_of
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
-from pyomo_dcscp.prepared import tuning
-from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
+APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
 NO_SLOPE = 1e-9  # of a row's size
 NO_FORCE = 1e-7  # of the objective's size; Ipopt leaves about this much on bounds that hold nothing
 ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
@@ -33,7 +33,7 @@ class ActiveSet:
         is_held = _binds(force, room) | (limits.lower == limits.upper)
         cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
         is_held[cones.heads] = True
-        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= tuning.APEX]] = True
+        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= APEX]] = True
         row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
         is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
 
@@ -98,7 +98,7 @@ class ActiveSet:
     @property
     def _is_dear(self) -> bool:
         prepared = self.found.point.prepared
-        return prepared.entries > tuning.ALWAYS_SPLIT and prepared.fills_in
+        return not prepared.problem.is_small and prepared.problem.fills_in
 
     @cached_property
     def _kkt(self) -> tuple[Kkt, Floats]:

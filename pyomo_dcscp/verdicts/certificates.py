@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
-from pyomo_dcscp.prepared.lagrangian import Lagrangian
-from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.lagrangian import Lagrangian
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import LOWER, UPPER, in_pairs, per_side, row_of
 from pyomo_dcscp.problem.smooth import Limits
@@ -31,7 +31,7 @@ INSIDE = 1e-5  # a variable this many of its units from its bounds, or a row as 
 def closing_bound(found: Stationary) -> Bound | None:
     """One that is near enough to make the point a global optimum, if the problem is convex and it can be shown."""
     point, prepared = found.point, found.point.prepared
-    if not (prepared.is_convex and prepared.is_proven):
+    if not (prepared.convexity.is_convex and prepared.convexity.is_proven):
         return None
     target = point.objective - Gauge.of(prepared).for_global(point.objective)
     value = next((value for value in _bounds(found, target) if value >= target), None)
@@ -41,24 +41,26 @@ def closing_bound(found: Stationary) -> Bound | None:
 def _bounds(found: Stationary, target: float) -> Iterator[float]:
     """The cheapest first."""
     point, prepared = found.point, found.point.prepared
-    if prepared.is_system:
+    if prepared.problem.is_system:
         yield point.objective
-    if prepared.is_sum_of_squares:  # over the bounds as written, which spares the ranges
+    if prepared.convexity.is_sum_of_squares:  # over the bounds as written, which spares the ranges
         yield _level(prepared, found.lagrangian) - float(_falls(prepared, found.lagrangian).sum())
-    yield _corrected_bound(point, found.multipliers, prepared.imposed, prepared.ranges, target)
-    yield prepared.objective_floor
+    yield _corrected_bound(point, found.multipliers, prepared.problem.imposed, prepared.box.ranges, target)
+    yield prepared.box.objective_floor
     # Only points that are at least as good matter, and they may lie in a far smaller box.
-    row_lower, row_upper = prepared.relaxed_rows
-    box = tighten(prepared.problem.tape.layout, *prepared.ranges, row_lower, np.append(point.objective, row_upper[1:]))
-    yield min(_corrected_bound(point, found.multipliers, prepared.imposed, box, target), point.objective)
+    row_lower, row_upper = prepared.problem.relaxed_rows
+    box = tighten(
+        prepared.problem.tape.layout, *prepared.box.ranges, row_lower, np.append(point.objective, row_upper[1:])
+    )
+    yield min(_corrected_bound(point, found.multipliers, prepared.problem.imposed, box, target), point.objective)
 
 
 def emptiness(point: Point, multipliers: ByRow) -> Bound | None:
     """If these multipliers, from the least violation of Omega's rows, show that no point meets them."""
     prepared = point.prepared
-    if not _corrected_bound(point, np.append(0.0, multipliers[1:]), prepared.omega, prepared.ranges, 0.0) > 0:
+    if not _corrected_bound(point, np.append(0.0, multipliers[1:]), prepared.sides.omega, prepared.box.ranges, 0.0) > 0:
         return None
-    return _no_point(prepared.problem.fidelity if prepared.is_proven else Fidelity.NEITHER)
+    return _no_point(prepared.problem.fidelity if prepared.convexity.is_proven else Fidelity.NEITHER)
 
 
 def plain_contradiction(problem: Problem, tolerance: float) -> Finding | None:
@@ -97,7 +99,7 @@ def _corrected_bound(
     rows = np.where(sides[LOWER], problem.row_lower, -np.inf), np.where(sides[UPPER], problem.row_upper, np.inf)
     limits = Limits(lower, upper, *rows)
     x, is_inside = (
-        np.clip(point.x, *prepared.ranges),
+        np.clip(point.x, *prepared.box.ranges),
         np.minimum(point.x - lower, upper - point.x) > INSIDE * point.step_units,
     )
     wanted = is_inside.copy()
@@ -114,7 +116,7 @@ def _corrected_bound(
             falls = _falls(prepared, lagrangian)
         wanted |= falls > abs(level - target) / len(falls)
         corrected = lagrangian.corrected(wanted, point.step_units * is_inside, multiplier_units(point, lagrangian))
-        x, y = (np.clip(corrected[0], *prepared.ranges), corrected[1]) if corrected else (x, lagrangian.y)
+        x, y = (np.clip(corrected[0], *prepared.box.ranges), corrected[1]) if corrected else (x, lagrangian.y)
     return -np.inf
 
 

@@ -90,16 +90,10 @@ class Finding:
     # How it was found.
     records: list[Record] = field(default_factory=list)
     start: ByVariable | None = None  # where the first record's step began
-    move: str = ""  # the kind of a further run's start
     is_dropped: bool = False  # then `objective` is that of the optimum that it was heading for, if that is known
-    earlier: "Finding | None" = None  # a search's best before this one, in case the judge refuses this one
     runs: int = 1
     feasible_runs: int = 0
     dropped_runs: int = 0
     lost_runs: int = 0
     lost_cause: str = ""
     optima: list[tuple[float, int]] = field(default_factory=list)  # of a search: each value, and how often
-
-
-# The fields that belong to one run's point.
-OF_THE_POINT = "x", "objective", "duals", "reduced_costs", "multipliers", "minimum", "records", "start", "earlier"

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, scaled
 from pyomo_dcscp.linalg.arrays import add_up, largest
-from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.settings import Settings
 
 GLOBAL = 1e-5  # the gap within which a point is the global optimum
 FINEST = 1e-8  # a smaller one is lost in the engines' tolerances
@@ -91,7 +91,7 @@ def _least_step(prepared: Prepared) -> float:
 def _ranges_of_terms(prepared: Prepared) -> Interval:
     """Those of the objective."""
     layout = prepared.problem.tape.layout
-    ranges, atoms = Ranges(layout, *prepared.full_ranges), layout.atoms
+    ranges, atoms = Ranges(layout, *prepared.box.full_ranges), layout.atoms
     of_atoms = scaled(atoms.coefficient, ranges.node_lo[atoms.i], ranges.node_hi[atoms.i])
     is_cost = np.concatenate([layout.linear.form, layout.quadratic.form, atoms.form]) == layout.outputs.start
     lo, hi = (np.concatenate(ends)[is_cost] for ends in zip(ranges.linear, ranges.quadratic, of_atoms))

@@ -1,6 +1,6 @@
-"""The points that a run has met, checked against the rows. A cutoff and a result come from here alone."""
+"""The points that a run has met, checked against the rows. Its cutoff and its finding come from here alone."""
 
-from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.prepared.point import Point
 
 
 class Incumbent:
@@ -25,6 +25,10 @@ class Incumbent:
             self.first_feasible, self._best = self.first_feasible or point, point
         if self.closest is None or point.infeasibility < self.closest.infeasibility:
             self.closest = point
+
+    def adopt(self, best: Point) -> None:
+        """The pool's best point, which the judge has checked."""
+        self.first_feasible, self.closest, self._best = self.first_feasible or best, best, best
 
     def correct(self, refined: Point) -> None:
         """The best point gives way to its own refinement, even a higher one: what it gained came of the tolerance."""

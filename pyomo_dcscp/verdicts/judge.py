@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.prepared.prepared import Prepared
-from pyomo_dcscp.prepared.settings import Settings
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.verdicts.evidence import OF_THE_POINT, Bound, Finding, Prover, Ray, Record, Stop
+from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover, Ray, Record, Stop
 from pyomo_dcscp.verdicts.feasibility import AsWritten, RowCheck
 from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
@@ -35,6 +36,7 @@ class Judge:
         self.row_name, self._best = written.name, Finding()
         self._bounds: list[Bound] = []
         self._ray: Ray | None = None
+        self._admitted: list[ByVariable] = []  # which need no second check
         self._prepared: Prepared | None = None  # has the sizes and the curvature
 
     @property
@@ -67,13 +69,26 @@ class Judge:
         self.weigh(finding.lower_bound)
         if finding.ray and Fidelity.RESTRICTION in finding.ray.fidelity:
             self._ray = finding.ray
-        with np.errstate(all="ignore"):
-            finding, old = self._checked(finding), self._best
+        finding, old = self.admit(finding), self._best
         if old.x is None or self._is_as_good(finding):
             self._best = finding
             self.follows(old.records)
         elif finding.stop in LIMITS:
             self._best = replace(old, stop=finding.stop)
+
+    def admit(self, finding: Finding, prepared: Prepared | None = None) -> Finding:
+        """With its point if that meets the user's rows, or else with none."""
+        self._prepared = prepared or self._prepared
+        if finding.x is None or any(finding.x is x for x in self._admitted):
+            return finding
+        with np.errstate(all="ignore"):
+            is_tame = self._prepared.is_tame(finding.x) if self._prepared else np.zeros(len(finding.x), dtype=bool)
+            x, remark = self._check(finding.x, is_tame)
+        if x is not None:
+            self._admitted.append(x)
+            return replace(finding, x=x, detail=f"{finding.detail} {remark}".strip())
+        stop = Stop.STALLED if remark and finding.stop not in LIMITS else finding.stop
+        return Finding(stop, remark, records=finding.records, start=finding.start, runs=finding.runs, nearest=finding.x)
 
     def follows(self, records: list[Record]) -> None:
         """Put the iterations that led to the best finding before its own."""
@@ -132,7 +147,11 @@ class Judge:
         if not self.problem.is_mixed_integer or self.problem.forms[0].is_constant:
             return Status.OPTIMAL
         # Of a linear or convex model with integers, "optimal" is taken to mean global.
-        is_convex = self.problem.fidelity is Fidelity.EXACT and self._prepared is not None and self._prepared.is_convex
+        is_convex = (
+            self.problem.fidelity is Fidelity.EXACT
+            and self._prepared is not None
+            and self._prepared.convexity.is_convex
+        )
         return Status.OPTIMAL if best.minimum.has_whole_steps and not is_convex else weaker
 
     def _bound(self) -> tuple[Bound | None, list[str]]:
@@ -152,23 +171,6 @@ class Judge:
         rise = self.problem.sense * finding.objective - self.cutoff
         is_surer = finding.minimum is not None or self._best.minimum is None
         return rise <= (1 if is_surer else -1) * self.gauge.for_global(self.cutoff) / 10
-
-    def _checked(self, finding: Finding) -> Finding:
-        """With its point if that meets the rows, or else with an earlier one that does, or else with none."""
-        if finding.x is None:
-            return finding
-        is_tame = self._prepared.is_tame(finding.x) if self._prepared else np.zeros(len(finding.x), dtype=bool)
-        x, remark = self._check(finding.x, is_tame)
-        if x is finding.x and not remark:
-            return finding
-        if x is not None:
-            return replace(finding, x=x, detail=f"{finding.detail} {remark}".strip())
-        if finding.earlier is not None:
-            earlier = {name: getattr(finding.earlier, name) for name in OF_THE_POINT}
-            optima = [optimum for optimum in finding.optima if optimum[0] != finding.objective]
-            return self._checked(replace(finding, optima=optima, **earlier))
-        stop = Stop.STALLED if remark and finding.stop not in LIMITS else finding.stop
-        return Finding(stop, remark, records=finding.records, start=finding.start, runs=finding.runs, nearest=finding.x)
 
 
 def _outcome(best: Finding, status: Status, **verdict: object) -> Outcome:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+from pyomo_dcscp.stored import migrate
 from pyomo_dcscp.verdicts.evidence import Finding, Prover, Record
 
 __all__ = ["Outcome", "Prover", "Record", "Status"]  # the pickles of 02ba6de name all four by this module
@@ -39,9 +40,4 @@ class Outcome(Finding):
         """One that the judge gave before it was pickled."""
         return cls(Finding(), **fields)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In the pickles of 02ba6de, a global optimum may have no bound but its objective, and no gap is stored."""
-        vars(self).update(state)
-        if self.objective is not None and (self.is_global or self.bound is not None):
-            bound = self.objective if self.bound is None else self.bound
-            vars(self).update(bound=bound, gap=abs(self.objective - bound) / max(1.0, abs(self.objective)))
+    __setstate__ = migrate

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dcscp.prepared.point import Point
-from pyomo_dcscp.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.verdicts.evidence import Ray
 from pyomo_dcscp.verdicts.incumbent import Incumbent
 
@@ -37,7 +37,7 @@ def ray_along(path: list[Point], known: Incumbent) -> Ray | None:
 def of_a_milp(relaxations: Ray, prepared: Prepared, known: Incumbent) -> Ray | None:
     """A feasible MILP with rational data is unbounded if its relaxation is (Meyer, 1974)."""
     problem = prepared.problem
-    is_milp = prepared.is_linear and not problem.choices
+    is_milp = prepared.problem.is_linear and not problem.choices
     return relaxations._replace(fidelity=problem.fidelity) if is_milp and known.best is not None else None
 
 
@@ -47,7 +47,7 @@ def goes_on(before: Point, point: Point, tolerance: float) -> bool:
     return bool(
         point.is_defined
         and point.objective < before.objective
-        and ((problem.lower <= point.x) & (point.x <= problem.upper))[: point.prepared.n_original].all()
+        and ((problem.lower <= point.x) & (point.x <= problem.upper))[: point.prepared.original.n].all()
         and (point.x[problem.integers] % 1 == 0).all()
         and point.is_feasible_but_for_rounding(tolerance, ROUNDING)
     )
@@ -56,7 +56,7 @@ def goes_on(before: Point, point: Point, tolerance: float) -> bool:
 def _feasible_origin(far: Point, known: Incumbent) -> Point | None:
     """A point to compare with. Far out, rounding can hide a broken row, so one point must be feasible outright."""
     near = known.first_feasible or (known.first if known.is_feasible(far) else None)
-    if near is None or far.prepared.objective_floor > -np.inf or not goes_on(near, far, known.tolerance):
+    if near is None or far.prepared.box.objective_floor > -np.inf or not goes_on(near, far, known.tolerance):
         return None
     return near
 

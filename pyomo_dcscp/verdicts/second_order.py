@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats
-from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.active_set import ActiveSet
 from pyomo_dcscp.verdicts.evidence import Minimum
 from pyomo_dcscp.verdicts.gap import Gauge
@@ -35,7 +35,7 @@ def local_minimum_at(found: Stationary, tolerance: float) -> Minimum | None:
 def lower_point(found: Stationary, tolerance: float) -> Point | None:
     """As `way_down`, unless there can be none. A point is searched once."""
     prepared = found.point.prepared
-    if not (found.is_searched or prepared.is_system or prepared.is_convex):
+    if not (found.is_searched or prepared.problem.is_system or prepared.convexity.is_convex):
         found.is_searched, found.lower = True, way_down(found, tolerance)
     return found.lower
 

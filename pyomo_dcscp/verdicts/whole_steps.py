@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByVariable, add_up
-from pyomo_dcscp.prepared.point import Point
+from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import LOWER, UPPER
 from pyomo_dcscp.verdicts.evidence import Minimum
 from pyomo_dcscp.verdicts.gap import Gauge
@@ -15,8 +15,8 @@ def whole_minimum(point: Point, continuous: Minimum, tolerance: float) -> Minimu
     """For a minimum with the integers fixed: the evidence that it is one with them free, or else a lower point."""
     prepared = point.prepared
     ceiling = point.objective - Gauge.of(prepared).for_global(point.objective)
-    for step in _steps(point, tolerance)[: max(FEWEST, int(WORK / prepared.entries))]:
-        x = point.x[: prepared.n_original].copy()
+    for step in _steps(point, tolerance)[: max(FEWEST, int(WORK / prepared.problem.entries))]:
+        x = point.x[: prepared.original.n].copy()
         x[step[0]] += step[1]
         if _keeps_sets(point, x) and (other := Point(prepared, x)).objective < ceiling:  # noqa: SIM102
             if other.is_defined and other.infeasibility <= tolerance:

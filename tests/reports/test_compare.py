@@ -16,9 +16,9 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.opt import SolverResults
 
 import pyomo_dcscp as dc
-from pyomo_dcscp.peers import process, solvers
-from pyomo_dcscp.peers.rewriting import rewrite
-from pyomo_dcscp.peers.statement import Statement
+from pyomo_dcscp.plugin.peers import process, solvers
+from pyomo_dcscp.plugin.peers.rewriting import rewrite
+from pyomo_dcscp.plugin.peers.statement import Statement
 from pyomo_dcscp.reports.comparison import Comparison, Row, compare, contest
 from pyomo_dcscp.reports.comparison.results import times_to_best
 

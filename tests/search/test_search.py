@@ -11,7 +11,7 @@ import pytest
 from support import assert_solves, build, condition, message, near, objective, run_python, solve, start, values
 
 import pyomo_dcscp as dc
-from pyomo_dcscp.search import processes
+from pyomo_dcscp.search.workers import processes
 
 
 def egg_box():
@@ -147,8 +147,8 @@ def test_a_dask_cluster_is_sent_the_problem_once(alone, monkeypatch):
 
 def test_a_worker_that_dies_costs_one_run(monkeypatch):
     fatal = (
-        "import os; from pyomo_dcscp.search import remote; run = remote.remote_run; "
-        "remote.remote_run = lambda order, payload: os._exit(1) if order.number == 3 else run(order, payload); "
+        "import os; from pyomo_dcscp.search.workers import remote; run = remote.remote_run; "
+        "remote.remote_run = lambda job, payload: os._exit(1) if job.task.number == 3 else run(job, payload); "
         "remote.serve()"
     )
     monkeypatch.setattr(processes, "COMMAND", [*processes.COMMAND[:-1], fatal])

@@ -19,7 +19,7 @@ import pyomo_dcscp as dc
 from models import circle_packing, pooling, two_variables
 from pyomo_dcscp.cli import main
 from pyomo_dcscp.engines import clarabel
-from pyomo_dcscp.search import processes
+from pyomo_dcscp.search.workers import processes
 
 MODEL = """
 import pyomo.environ as pyo

@@ -13,8 +13,8 @@ from models import network_design
 from pyomo_dcscp.bridge.checking.as_written import PyomoRows
 from pyomo_dcscp.bridge.reader import read_model
 from pyomo_dcscp.engines import nlp
-from pyomo_dcscp.prepared.prepared import Prepared
 from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.reports.sensitivity import SETTINGS
 from pyomo_dcscp.verdicts.evidence import Bound, Finding, Minimum, Prover, Ray, Stop
 from pyomo_dcscp.verdicts.judge import Judge
@@ -25,7 +25,11 @@ MADE_IN = {
     "Outcome": {"verdicts/judge.py"},
     "Minimum": {"verdicts/second_order.py"},
     "Ray": {"verdicts/rays.py"},
-    "Bound": {"verdicts/certificates.py", "integer/master.py", "plugin/proof.py"},  # ours, HiGHS's and SCIP's
+    "Bound": {
+        "verdicts/certificates.py",
+        "search/integers/milp_steps.py",
+        "plugin/proof.py",
+    },  # ours, HiGHS's and SCIP's
 }
 
 

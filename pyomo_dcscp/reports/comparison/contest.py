@@ -9,9 +9,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_dcscp.peers.process import Job, execute, pack, pack_model
-from pyomo_dcscp.peers.solvers import OURS, SCIP, default_names, is_installed
-from pyomo_dcscp.peers.statement import active, require_algebraic
+from pyomo_dcscp.plugin.peers.process import Job, execute, pack, pack_model
+from pyomo_dcscp.plugin.peers.solvers import OURS, SCIP, default_names, is_installed
+from pyomo_dcscp.plugin.peers.statement import active, require_algebraic
 from pyomo_dcscp.reports.comparison.results import Comparison, Row, best_row
 
 TIME_LIMIT = 10.0

@@ -1,0 +1,96 @@
+"""From a stationary point to an accurate local minimum."""
+
+from collections.abc import Callable
+
+from pyomo_dcscp.descent import budget
+from pyomo_dcscp.descent.attempt import attempt, from_best
+from pyomo_dcscp.descent.newton.polishing import CLOSE, CLOSEST, NEAR, Polishing
+from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
+from pyomo_dcscp.descent.newton.refinement import refined
+from pyomo_dcscp.descent.newton.steps import BETTER, cross_kinks, local_solve
+from pyomo_dcscp.descent.run import Ended, Run
+from pyomo_dcscp.descent.strategy import GIVEN
+from pyomo_dcscp.linalg.arrays import NO_VALUES
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.verdicts.accuracy import finer_unit, meets_own_size
+from pyomo_dcscp.verdicts.certificates import closing_bound
+from pyomo_dcscp.verdicts.evidence import Stop
+from pyomo_dcscp.verdicts.second_order import lower_point
+from pyomo_dcscp.verdicts.stationarity import SETTLED, Stationary, holds
+
+NO_WORSE = 1e-9  # a relative rise of the objective that is put down to rounding
+FAR_BETTER = 0.1  # a feasible point this much better than a stationary one is the answer, though it is not optimal
+UNMOVED = 1e-6  # a start this close, relatively, to its own refinement is returned as it is
+SADDLES = 20  # that one descent leaves, each for a lower stationary point
+FROM_SADDLE = Polishing(NEAR, branched=True, steps=3000, patience=100)  # the way down may be long
+
+Descend = Callable[[Run, Point], Stationary | None]
+
+
+def confirm_start(run: Run, start: Point) -> Stationary | None:
+    """The user's feasible start, unmoved, if it is a local minimum."""
+    if (found := run.confirm(start, NO_VALUES)) is None or lower_point(found, run.incumbent.tolerance) is not None:
+        return None
+    if run.prepared.problem.is_system:
+        return found
+    if not run.settings.polish:  # which alone can look across a kink, or finish a rough start
+        has_kinks = run.prepared.problem.choices or run.prepared.problem.pairs
+        return found if holds(found, SETTLED) and not has_kinks else None
+    if cross_kinks(run, found, CLOSE) is not found:
+        return None
+    finer = refined(run, found)
+    if finer is None and finer_unit(found) is not None and not holds(found, SETTLED):
+        return None
+    if run.prepared.convexity.is_convex and run.prepared.convexity.is_proven and not closing_bound(finer or found):
+        return None
+    run.remark("route: none, since the start is a local minimum")
+    if finer is None:
+        return found
+    gain, unit = start.objective - finer.point.objective, min(start.objective_size, run.prepared.scale.least_cost)
+    is_as_good = gain <= SETTLED * unit and meets_own_size(start)
+    if is_as_good or (abs(finer.point.x - start.x) <= UNMOVED * start.magnitude).all():
+        return run.confirm(start, finer.multipliers) or found
+    run.record(start, finer.point, 0.0, "polish")
+    return local_minimum(run, finer)
+
+
+def local_minimum(run: Run, found: Stationary, descend: Descend | None = None) -> Stationary:
+    """Refine the point, and go on downhill from it for as long as there is a way."""
+    for _ in range(SADDLES):
+        found = refined(run, found) or found
+        if (lower := lower_point(found, run.incumbent.tolerance)) is None:
+            return found
+        run.record(found.point, lower, 0.0, "curvature")
+        better = (descend or descend_from)(run, lower)
+        if better is None or better.point.objective >= found.point.objective:
+            break
+        found = better
+    raise Ended(Stop.STALLED, "The last stationary point was a saddle. Solve again from here, or try starts='auto'.")
+
+
+def no_worse(run: Run, found: Stationary, feasible_start: Point | None) -> Stationary:
+    """An earlier feasible point that is better than the answer leads to a better answer."""
+    objective, size = found.point.objective, found.point.objective_size
+    if run.best is not None and run.best.objective < objective - BETTER * size:
+        other = from_best(run)
+        if other is None and run.best.objective < objective - FAR_BETTER * size:
+            raise run.gave_up()
+        found = other if other and other.point.objective < objective else found
+    if feasible_start is None:
+        return found
+    if found.point.objective <= feasible_start.objective + NO_WORSE * feasible_start.objective_size:
+        return found
+    if kept := run.confirm(feasible_start, found.multipliers):
+        return kept
+    raise run.gave_up()
+
+
+def descend_from(run: Run, point: Point) -> Stationary | None:
+    if not run.settings.polish:
+        return attempt(run, point.x, GIVEN)
+    if len(run.prepared.problem.forms) == 1 and budget.obstacle_to_newton(run.prepared):
+        return descend_within_bounds(run, point)
+    found = local_solve(run, point, FROM_SADDLE)
+    if found and found.point.objective <= point.objective:
+        return found
+    return local_solve(run, point, CLOSEST) or found

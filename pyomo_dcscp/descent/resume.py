@@ -1,0 +1,134 @@
+"""A solve that follows another of the same model: a few Newton steps from the last answer's multipliers.
+
+The answer is checked like any other. If there is none, or any doubt, the full method runs as if this had not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.descent.conclusion import at_stationary, concluded
+from pyomo_dcscp.descent.convex_route import solve_convex
+from pyomo_dcscp.descent.minimum import NO_WORSE
+from pyomo_dcscp.descent.newton.polish import Warm, polish
+from pyomo_dcscp.descent.newton.polishing import ACTIVE_SET, CLOSE, Polishing
+from pyomo_dcscp.descent.newton.refinement import refined
+from pyomo_dcscp.descent.newton.steps import cross_kinks, exported_multipliers
+from pyomo_dcscp.descent.run import Run, Watcher
+from pyomo_dcscp.descent.starts import given_start
+from pyomo_dcscp.engines.choice import Made
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
+from pyomo_dcscp.problem.prepared.pieces import Piece
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.verdicts.accuracy import finer_unit
+from pyomo_dcscp.verdicts.evidence import Finding
+from pyomo_dcscp.verdicts.second_order import is_plainly_a_minimum, lower_point
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+KEPT_SHARE = 0.5  # a start is a shifted plan if this share of its values are those of the last answer
+CLOSE_START = 0.1  # it is close to that answer if no value is further from it than this share of its size
+RESUMED = Polishing(
+    1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True
+)  # after our own steps
+
+
+class LastAnswer(NamedTuple):
+    prepared: Prepared
+    x: ByVariable
+    multipliers: ByRow
+    forces: ByVariable  # of the bounds, positive on a lower one
+    engines: Made
+
+    def leads_to(self, problem: Problem, settings: Settings) -> bool:
+        """Whether the start comes of this answer. Any other start is the user's wish for a solve from there."""
+        start = problem.start
+        if not (settings.is_auto and len(start)) or settings.steers_convex_steps or np.isnan(start).any():
+            return False
+        is_close = (np.abs(start - self.x) <= CLOSE_START * self.prepared.scale.magnitude(self.x)).all()
+        return bool(is_close or np.isin(start, self.x).mean() >= KEPT_SHARE)
+
+
+def resume(prepared: Prepared, last: LastAnswer, settings: Settings, clock: Clock, watch: Watcher) -> Finding | None:
+    if len(prepared.problem.forms) != len(last.multipliers):
+        return None
+    run = Run(prepared, settings, clock, watch, made=last.engines)
+    no_answer = Finding()
+
+    def method() -> Finding:
+        if (found := _from_last(run, last)) is None:
+            run.check_clock()
+        return no_answer if found is None else at_stationary(run, found)
+
+    finding = concluded(run, method)
+    return None if finding is no_answer or finding.failure else finding
+
+
+def _from_last(run: Run, last: LastAnswer) -> Stationary | None:
+    prepared, start = run.prepared, Point(run.prepared, given_start(run.prepared))
+    if not start.is_defined or (not prepared.problem.is_small and prepared.problem.fills_in):
+        return None
+    if start.violation <= run.settings.feasibility_tolerance:
+        run.consider(start)
+    run.check_limits()
+    feasible_start = run.best
+    found = _newton(run, start, last)
+    if found and feasible_start is not None and not prepared.problem.is_system:
+        gained_by_slack = np.maximum(-Stationary(start, found.piece, found.multipliers).row_gains, 0.0).sum()
+        if found.point.objective > start.objective + 2 * gained_by_slack + NO_WORSE * start.objective_size:
+            return None
+    if found := found and _accurate_minimum(run, start, found):
+        return found
+    if len(prepared.problem.tape.hessians.rows) or prepared.problem.is_system or not prepared.convexity.is_convex:
+        return None
+    found = solve_convex(run)  # an LP, from the last basis
+    return found and (refined(run, found) or found)
+
+
+def _accurate_minimum(run: Run, start: Point, found: Stationary) -> Stationary | None:
+    prepared = run.prepared
+    prepared.convexity.test_at(found.point.here)
+    run.remark("route: Newton's method, since the start follows from the last answer")
+    if not np.array_equal(found.point.x, start.x):
+        run.record(start, found.point, 0.0, "polish")
+    found = cross_kinks(run, found, CLOSE) or found
+    if finer_unit(found) is not None or not run.is_feasible(found.point):
+        if (finer := refined(run, found)) is None and not prepared.problem.is_system:
+            return None  # a large cost may hide that a small one has changed
+        found = finer or found
+    is_minimum = prepared.problem.is_system or prepared.convexity.is_convex or is_plainly_a_minimum(found)
+    return found if is_minimum or lower_point(found, run.incumbent.tolerance) is None else None
+
+
+def _newton(run: Run, start: Point, last: LastAnswer) -> Stationary | None:
+    prepared, piece = run.prepared, Piece.at(start)
+    if _is_unchanged(start, last) and (found := run.confirm(start, last.multipliers, piece)):
+        return found
+    # A bound that has moved away from a variable is likely to hold it still.
+    warm = exported_multipliers(prepared) or Warm(last.multipliers, last.forces * (start.values == last.x))
+    if prepared.problem.is_system:
+        warm = Warm(0 * last.multipliers, 0 * last.forces)
+    is_curved = len(prepared.problem.tape.hessians.rows) > 0
+    for how in (ACTIVE_SET, RESUMED)[: 1 + (is_curved and not prepared.problem.is_system)]:
+        polished = polish(start, piece.limits, how, run.settings, run.clock, warm)
+        for point in (polished.point, polished.on_the_way) if polished and not polished.diverged else ():
+            if point is not None and point.is_defined:
+                run.consider(point)
+        if polished and polished.converged and (found := run.confirm(polished.point, polished.multipliers, piece)):
+            return found
+        run.check_clock()
+        warm = warm._replace(bounds=None)
+    return None
+
+
+def _is_unchanged(start: Point, last: LastAnswer) -> bool:
+    """Whether the start is the last answer, and no function or bound has changed there."""
+    new, old = start.prepared.problem, last.prepared.problem
+    if not np.array_equal(start.values, last.x) or not np.array_equal(new.bounds, old.bounds):
+        return False
+    before = Point(last.prepared, start.x).here
+    pairs = (new.lower, old.lower), (new.upper, old.upper), (start.here.values, before.values)
+    return all(np.array_equal(a, b) for a, b in (*pairs, (start.here.jacobian, before.jacobian)))

@@ -1,0 +1,115 @@
+"""The ways from a start to a stationary point. Those that suit the model are taken in turn, until one arrives."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.descent import budget
+from pyomo_dcscp.descent.attempt import attempt
+from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
+from pyomo_dcscp.descent.convex.steps import DEPTH
+from pyomo_dcscp.descent.newton.as_written import solve_as_written
+from pyomo_dcscp.descent.newton.polishing import CLOSEST, PLAIN, Polishing
+from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
+from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
+from pyomo_dcscp.descent.run import Run
+from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, nudged
+from pyomo_dcscp.descent.strategy import GIVEN, Strategy
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.verdicts.stationarity import Stationary
+
+Taken = Iterator[Stationary | None]  # a route gives nothing at all if it does not suit
+
+
+class Start(NamedTuple):
+    given: Point  # with missing values nearest to zero, as Ipopt has them
+    central: Point  # with those near the middle of their ranges
+
+
+def routes_from(run: Run, given: Point) -> Taken:
+    x = central_start(run.prepared, run.rng, SPREAD)
+    central = defined_point(run.prepared, x, run.rng, run.clock)
+    may_choose = central and not run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
+    for route in ROUTES if may_choose else STEERED:
+        yield from route(run, Start(given, central or Point(run.prepared, x)))
+
+
+def warm(run: Run, start: Start) -> Taken:
+    if start.given.is_defined and (multipliers := exported_multipliers(run.prepared)):
+        run.remark("route: Newton's method, since there are multipliers to start from")
+        yield warm_solve(run, start.given, multipliers)
+
+
+def quasi_newton(run: Run, start: Start) -> Taken:
+    if len(run.prepared.problem.forms) == 1 and (obstacle := budget.obstacle_to_newton(run.prepared)):
+        run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
+        yield descend_within_bounds(run, start.central)
+
+
+def linear_steps(run: Run, start: Start) -> Taken:
+    if len(run.prepared.problem.forms) > 1 and (obstacle := budget.obstacle_to_newton(run.prepared)):
+        run.remark(f"route: linear steps, since {obstacle}")
+        yield solve_by_linear_steps(run, *start)
+
+
+def plain_newton(run: Run, start: Start) -> Taken:
+    if budget.obstacle_to_newton(run.prepared) or budget.affordable_steps(run.prepared):
+        return
+    run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
+    yield local_solve(run, start.given if start.given.is_defined else start.central, PLAIN)
+
+
+def from_nearly_feasible(run: Run, _: Start) -> Taken:
+    if run.records and run.best is None and run.closest is not None and run.closest.violation <= DEPTH:
+        run.remark("route: Newton's method again, since it stalled when nearly feasible")
+        yield local_solve(run, run.closest, CLOSEST)
+
+
+def convex_then_newton(run: Run, start: Start) -> Taken:
+    if run.settings.steers_convex_steps or budget.affordable_steps(run.prepared):
+        run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
+    else:
+        run.remark("route: Newton's method from a start inside the bounds, with regularisation")
+    is_given = np.isfinite(run.prepared.original.start).any()
+    yield attempt(run, start.central.x, replace(GIVEN, stay_feasible=run.best is not None) if is_given else Strategy())
+
+
+def linear_after_newton(run: Run, start: Start) -> Taken:
+    if budget.suits_linear_steps(run.prepared) and not budget.obstacle_to_newton(run.prepared):
+        run.remark("route: linear steps, since Newton's method failed")
+        yield solve_by_linear_steps(run, *start)
+
+
+def unregularised(run: Run, _: Start) -> Taken:
+    run.remark("route: Newton's method from beside the start, with no regularisation")
+    strategy = Strategy(effort=0.0, polishing=Polishing(regularised=False), second_polish=False)
+    yield attempt(run, nudged(run.prepared, given_start(run.prepared), run.rng), strategy)
+
+
+def firm(run: Run, _: Start) -> Taken:
+    run.remark("route: more convex steps, under a large penalty")
+    strategy = Strategy(100.0, effort=3.0, polishing=Polishing(rescaled=True))
+    yield attempt(run, central_start(run.prepared, run.rng, 0.3), strategy)
+
+
+def as_written(run: Run, start: Start) -> Taken:
+    if run.settings.polish:
+        yield solve_as_written(run, start.given)
+
+
+Routes = tuple[Callable[[Run, Start], Taken], ...]
+ROUTES: Routes = (
+    warm,
+    quasi_newton,
+    linear_steps,
+    plain_newton,
+    from_nearly_feasible,
+    convex_then_newton,
+    linear_after_newton,
+    unregularised,
+    firm,
+    as_written,
+)
+STEERED: Routes = convex_then_newton, unregularised, firm, as_written

@@ -1,0 +1,132 @@
+"""What a descent or a task keeps as it goes: the records of its run, its best feasible point, and its limits."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.descent.convex.stepper import Stepper
+from pyomo_dcscp.descent.starts import given_start
+from pyomo_dcscp.engines.choice import Engines, Made
+from pyomo_dcscp.engines.nlp import Watch
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
+from pyomo_dcscp.problem.prepared.pieces import Piece
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.verdicts.evidence import Bound, Ray, Record, Stop
+from pyomo_dcscp.verdicts.incumbent import Incumbent
+from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, confirm
+
+
+class Watcher(NamedTuple):
+    iteration: Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
+    remark: Callable[[str], None]  # gets the route that is taken, and why
+
+
+class Ended(Exception):
+    """A run that ends with no stationary point says why by raising this."""
+
+    def __init__(
+        self,
+        stop: Stop = Stop.FINISHED,
+        detail: str = "",
+        witness: Point | None = None,
+        emptiness: Bound | None = None,
+        ray: Ray | None = None,
+    ) -> None:
+        super().__init__(detail)
+        self.stop, self.detail, self.witness, self.emptiness, self.ray = stop, detail, witness, emptiness, ray
+
+
+class Run:
+    def __init__(
+        self,
+        prepared: Prepared,
+        settings: Settings,
+        clock: Clock,
+        watch: Watcher | None = None,
+        number: int = 0,
+        made: Made | None = None,
+    ) -> None:
+        self.prepared, self.settings, self.clock, self.watch = prepared, settings, clock, watch
+        self.number = number  # of the task, which with the seed decides every random choice
+        self.stepper = Stepper(prepared, Engines(settings.subsolver, clock, made))
+        # For subproblems of another kind than the usual, which a solver object of the user's may not take.
+        is_ours = isinstance(settings.subsolver, str)
+        self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
+        self.records: list[Record] = []
+        self.start: ByVariable | None = None
+        self.on_iterate: Watch | None = None  # sees Newton's iterates, and may raise to end them
+        self.ran_out = False  # a polish reached the user's max_iter
+        self.incumbent = Incumbent(settings.feasibility_tolerance)
+        self.consider, self.is_feasible = self.incumbent.consider, self.incumbent.is_feasible
+
+    @property
+    def best(self) -> Point | None:
+        return self.incumbent.best
+
+    @property
+    def closest(self) -> Point | None:
+        return self.incumbent.closest
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, self.number])
+
+    def record(self, before: Point, point: Point, penalty: float, subsolver: str = "") -> Record:
+        self.consider(point)
+        self.start = self.start if self.records else before.values
+        objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
+        subsolver = subsolver or self.stepper.engines.last_name
+        self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
+        if self.watch is not None and self.watch.iteration(len(self.records), self.records[-1]):
+            self.clock.interrupted = True
+            raise Ended(Stop.INTERRUPTED)
+        return self.records[-1]
+
+    def record_in_place(self, point: Point) -> None:
+        """A refinement is part of the iteration whose answer it refines."""
+        self.consider(point)
+        if self.records:
+            objective = self.prepared.original.sense * point.objective + 0.0
+            self.records[-1] = self.records[-1]._replace(objective=objective, violation=point.violation, x=point.values)
+
+    def remark(self, text: str) -> None:
+        if self.watch is not None:
+            self.watch.remark(text)
+
+    def gave_up(self) -> Ended:
+        """Why a run that has tried everything has no answer."""
+        if self.ran_out:
+            return Ended(Stop.ITERATION_LIMIT, "The limit was Ipopt's max_iter, on the Newton steps.")
+        if self.best is not None:
+            return Ended(Stop.STALLED, "Try starts='auto', or tighter bounds.")
+        if self.closest is not None:
+            return Ended(Stop.FINISHED, "Try starts='auto' or a better start.")
+        advice = "No point was found at which every function is defined. Give a start that is one."
+        return Ended(Stop.STALLED, advice, Point(self.prepared, given_start(self.prepared)))
+
+    def check_clock(self) -> None:
+        if self.clock.is_up:
+            raise Ended(Stop.at_limit(self.clock))
+
+    def check_limits(self) -> None:
+        """Before each iteration."""
+        self.check_clock()
+        if len(self.records) >= self.settings.max_iterations:
+            raise Ended(Stop.ITERATION_LIMIT)
+
+    def confirm(self, point: Point, multipliers: ByRow, piece: Piece | None = None) -> Stationary | None:
+        """The point with its multipliers, if it is feasible and stationary.
+
+        While no point is feasible, one that only rounding keeps from it will do. The last check then says so.
+        """
+        is_excused = self.best is None and point.is_feasible_but_for_rounding(self.settings.feasibility_tolerance)
+        if not (self.is_feasible(point) or is_excused):
+            return None
+        engines = Engines("auto", self.clock)
+        tolerance = max(STATIONARITY, 10 * self.settings.tolerance)
+        return confirm(point, piece or Piece.at(point), multipliers, tolerance, engines)

@@ -1,0 +1,139 @@
+"""Run a job in a fresh interpreter, and stop it if it overruns.
+
+Unlike multiprocessing, this neither forks a parent that may hold solver threads nor imports the user's script again.
+"""
+
+import contextlib
+import io
+import json
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+
+from pyomo_dcscp.orphans import ending_with_us
+
+if TYPE_CHECKING:
+    from pyomo_dcscp.plugin.peers.restated import Restated
+
+# A solver may run for OVERRUN * limit + GRACE seconds, since its own clock misses Pyomo's writing and reading.
+OVERRUN = 1.5
+GRACE = 5.0
+SETUP_SECONDS = 600.0  # for each of our own steps before and after the solve: ample, but a hang still ends
+POLL_SECONDS = 0.05
+
+JOB, SOLVING, ANSWER, LOG = "job.pickle", "solving", "answer.json", "log.txt"
+
+
+@dataclass(frozen=True)
+class Job:
+    model: "bytes | Restated"
+    solver: str
+    plugin: bytes | None  # the solver's class, for a name that only the caller's process has registered
+    options: Mapping[str, Any]
+    time_limit: float
+    feasibility_tolerance: float
+    incumbent: Mapping[str, float] | None
+    deadline: float = math.inf  # a time of day, for a limit that starting the process counts against
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, obj: Any) -> Any:
+        # Components keep what they were built from, but have no further use for it.
+        if isinstance(obj, types.GeneratorType | io.IOBase):
+            return tuple, ()
+        return super().reducer_override(obj)
+
+
+def pack(obj: Any) -> bytes:
+    """A pickle that may hold lambdas, and classes from a script or a notebook."""
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(obj)
+    return buffer.getvalue()
+
+
+def describe(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def pack_model(model: Any) -> bytes:
+    try:
+        return pack((model.model(), model))
+    except (TypeError, RecursionError, pickle.PicklingError) as error:
+        raise ValueError(
+            f"Model '{model.name}' cannot be sent to another process: {error}. "
+            "Keep that object off the model and out of its rules."
+        ) from error
+
+
+def execute(job: Job, must_stop: Callable[[], bool] = bool) -> dict[str, Any]:
+    """The fields of the job's row, whatever becomes of its process."""
+    with tempfile.TemporaryDirectory(prefix="dcscp-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        try:
+            (folder / JOB).write_bytes(pack(job))
+        except (TypeError, pickle.PicklingError) as error:
+            return {"status": "failed", "message": f"An option cannot be sent to another process: {error}."}
+        search_path = os.pathsep.join(map(os.path.abspath, sys.path))  # so that it imports what we would
+        with (folder / LOG).open("wb") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", f"{__package__}.worker", name],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env={**os.environ, "PYTHONPATH": search_path, "PYTHONSAFEPATH": "1"},
+                start_new_session=True,
+            )
+        try:
+            with ending_with_us(process, name):
+                overrun = _wait(process, folder / SOLVING, OVERRUN * job.time_limit + GRACE, must_stop)
+        finally:
+            _stop(process)
+        if overrun:
+            return overrun
+        try:
+            return json.loads((folder / ANSWER).read_bytes())
+        except (OSError, ValueError):
+            last_words = (folder / LOG).read_text(errors="replace").strip().splitlines()[-1:]
+            ending = f"The solver's process ended with code {process.returncode}."
+            return {"status": "failed", "message": " ".join([ending, *last_words])}
+
+
+def _wait(
+    process: subprocess.Popen[bytes], marker: Path, allowed: float, must_stop: Callable[[], bool]
+) -> dict[str, Any] | None:
+    """None once the process ends, or the row of an overrun."""
+    solving, since = False, time.monotonic()
+    while process.poll() is None:
+        if marker.exists() != solving:
+            solving, since = not solving, time.monotonic()
+        seconds = time.monotonic() - since
+        if (solving and seconds > allowed) or must_stop():
+            return {"status": "stopped", "seconds": seconds, "message": "It ran past the time limit, and was stopped."}
+        if not solving and seconds > SETUP_SECONDS:
+            return {"status": "stopped", "message": f"Loading the solver or the model took over {SETUP_SECONDS:g} s."}
+        time.sleep(POLL_SECONDS)
+    return None
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """End the process and the solver executables that it started."""
+    if sys.platform == "win32":
+        if process.poll() is None:
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+    else:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()

@@ -1,0 +1,107 @@
+"""Restate a model, in place and exactly, in the forms that other solvers' interfaces read correctly."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.numeric_expr import (
+    AbsExpression,
+    MaxExpression,
+    MinExpression,
+    PowExpression,
+    UnaryFunctionExpression,
+)
+from pyomo.core.expr.visitor import ExpressionReplacementVisitor
+from pyomo.mpec import Complementarity
+
+from pyomo_dcscp.plugin.peers.statement import Statement, active, evaluate
+
+
+def rewrite(model: Any, statement: Statement, for_scip: bool) -> None:
+    """Leave only one-sided rows and equalities, without max, min or complementarity, and always an objective."""
+    for kind in (pyo.Objective, pyo.Constraint):
+        for component in active(model, kind):
+            component.deactivate()
+    for condition in list(model.component_objects(Complementarity, active=True)):
+        condition.deactivate()
+
+    block = pyo.Block()
+    model.add_component(unique_component_name(model, "rewritten"), block)
+    block.extra = pyo.VarList()
+    block.rows = pyo.ConstraintList()
+    block.either = pyo.Block(range(len(statement.pairs)))
+    rewriter = _Rewriter(block, for_scip)
+
+    # Without an objective, Pyomo's newer interfaces return no point.
+    cost = 0 if statement.objective is None else rewriter.walk_expression(statement.objective)
+    block.cost = pyo.Objective(expr=cost, sense=pyo.maximize if statement.maximize else pyo.minimize)
+
+    for _, lower, body, upper in statement.rows:
+        body = rewriter.walk_expression(body)
+        if type(body) in native_types:  # a comparison of two numbers would be a bool, not a row
+            body = rewriter.variable_for(body)
+        if lower is not None and lower == upper:
+            block.rows.add(body == lower)
+            continue
+        # Two rows, since scip_direct misplaces the constant in the body of a range.
+        if lower is not None:
+            block.rows.add(body >= lower)
+        if upper is not None:
+            block.rows.add(body <= upper)
+
+    for either, (_, *sides) in zip(block.either.values(), statement.pairs):
+        a, b = (rewriter.variable_for(rewriter.walk_expression(side)) for side in sides)
+        a.setlb(0)
+        b.setlb(0)
+        if for_scip:  # SCIP branches on the pair itself, which needs no upper bounds
+            either.zero = pyo.SOSConstraint(rule=lambda _, a=a, b=b: [a, b], sos=1)
+        else:
+            block.rows.add(a * b <= 0)
+
+
+class _Rewriter(ExpressionReplacementVisitor):
+    """Replaces parameters by numbers, and max(a, b) by a variable equal to (a + b + |a - b|) / 2."""
+
+    def __init__(self, block: Any, for_scip: bool) -> None:
+        super().__init__()
+        self.block = block
+        self.for_scip = for_scip
+
+    def variable_for(self, expression: Any) -> Any:
+        """A new variable tied to the expression, with its current value so that a feasible start stays feasible."""
+        var = self.block.extra.add()
+        start = evaluate(expression)
+        var.set_value(start if math.isfinite(start) else None)
+        self.block.rows.add(var == expression)
+        return var
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+        if type(child) not in native_types and not child.is_potentially_variable():
+            return False, pyo.value(child)
+        if (
+            type(child) not in native_types
+            and (child.is_variable_type() or isinstance(node, PowExpression))
+            and child.is_fixed()
+        ):
+            return False, pyo.value(child)
+        return super().beforeChild(node, child, index)
+
+    def exitNode(self, node: Any, data: Any) -> Any:
+        node = super().exitNode(node, data)
+        if isinstance(node, AbsExpression):
+            return self._abs(node.arg(0))
+        if isinstance(node, MaxExpression | MinExpression):
+            sign = 1 if isinstance(node, MaxExpression) else -1
+            extreme, *others = node.args
+            for other in others:
+                extreme = self.variable_for((extreme + other + sign * self._abs(extreme - other)) / 2)
+            return extreme
+        return node
+
+    def _abs(self, argument: Any) -> Any:
+        if self.for_scip and type(argument) not in native_types:
+            # SCIP has abs, but scip_direct finds it only under the general class of unary functions.
+            return UnaryFunctionExpression((argument,), "abs", abs)
+        return abs(argument)

@@ -1,1 +1,0 @@
-"""What all runs on one problem share: ranges, scale, settings, and a point."""

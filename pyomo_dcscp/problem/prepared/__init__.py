@@ -1,0 +1,1 @@
+"""What all runs on one problem share, and a point of it."""

@@ -1,0 +1,32 @@
+"""What each side is to a subproblem: part of Omega, hard or soft, one linear inequality or half of a range."""
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import RowMask, SideMask
+from pyomo_dcscp.problem.prepared.convexity import Convexity
+from pyomo_dcscp.problem.sides import both_sides, either_side, per_side
+from pyomo_dcscp.problem.smooth import Role, SmoothProblem
+from pyomo_dcscp.problem.splitting.distances import distance_sides
+
+
+class SideKinds:
+    def __init__(self, problem: SmoothProblem, convexity: Convexity) -> None:
+        split, role = convexity.split, per_side(problem.role)
+        of_rows = np.append(False, problem.imposed[1:])
+        self.omega: SideMask = convexity.convex_sides & of_rows  # convex as they stand
+
+        # Every iterate meets Omega and the rows of our own, so these never take a slack.
+        is_ours = np.where(role == Role.TWO_WAY_TIE, split.is_convex, role != Role.USER)
+        self.hard: SideMask = self.omega | (is_ours & of_rows)
+        self.soft: SideMask = of_rows & ~self.hard
+
+        # A linear row with both sides hard enters a subproblem as one range.
+        is_plain = self.hard & ~split.is_curved
+        is_plain[problem.optional] = False
+        self.is_two_sided: RowMask = both_sides(is_plain)
+        self.linear: SideMask = of_rows & ~split.is_curved & ~per_side(self.is_two_sided)  # these may be screened
+
+        # A curved equality, or a complementarity pair.
+        self.has_no_interior: RowMask = (problem.row_lower == problem.row_upper) & either_side(self.soft)
+        self.has_no_interior[[pair.row for pair in problem.pairs]] = True
+        self.distances = distance_sides(problem, self.soft & ~split.is_curved & (not problem.is_as_printed))

@@ -1,0 +1,117 @@
+"""One iterate, and what the problem's functions are there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.sides import per_side
+from pyomo_dcscp.problem.tolerance import ROUNDING
+
+NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
+SLIGHT = 1e-11  # of a row's unit; less rounding than this is far within any tolerance
+
+
+class Point:
+    """Only the user's variables are read from x: every auxiliary is set to its definition."""
+
+    def __init__(self, prepared: Prepared, x: ByVariable) -> None:
+        self.prepared, problem = prepared, prepared.problem
+        x = x[: prepared.original.n]
+        self.x = np.concatenate([x, problem.definitions.at(x).values]) if problem.auxiliaries else x
+        self.here = problem.tape.at(self.x)
+        self.objective = float(self.here.values[0])
+
+    @staticmethod
+    def at_values(prepared: Prepared, values: ByVariable) -> "Point":
+        """The inverse of `values`: a variable that was substituted out is 0 in the smooth problem."""
+        problem, own = prepared.problem, slice(prepared.original.n)
+        return Point(prepared, np.clip(values[own], problem.lower[own], problem.upper[own]))
+
+    @cached_property
+    def is_defined(self) -> bool:
+        problem, here = self.prepared.problem, self.here
+        if not (np.isfinite(self.x).all() and here.is_defined and np.isfinite(here.jacobian).all()):
+            return False
+        low, high = problem.strict_lower, problem.strict_upper  # of terms that may have cancelled, such as 0 log(x)
+        if (self.x[low] <= problem.lower[low]).any() or (self.x[high] >= problem.upper[high]).any():
+            return False
+        if not problem.tags:
+            return True
+        split = self.prepared.convexity.split
+        return split.general_tape(tuple(split.general_forms)).at(self.x).is_defined
+
+    @cached_property
+    def excess(self) -> BySide:
+        with np.errstate(invalid="ignore"):
+            return self.prepared.problem.excess(self.here.values)
+
+    @cached_property
+    def violation(self) -> float:
+        """Of the user's rows, relative to max(1, |bound|), as documented."""
+        return self._worst(self.prepared.original.bound_sizes)
+
+    @cached_property
+    def infeasibility(self) -> float:
+        """What decides feasibility. Rounding is allowed for, in the terms that the model's data makes large."""
+        worst = self._worst(self.feasibility_units)
+        if worst < ROUNDING or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
+            return worst
+        rounding = self.prepared.scale.tolerance.rounding(self.here, self.prepared.is_tame(self.x))
+        return self._worst(self.feasibility_units, per_side(rounding))
+
+    def _worst(self, units: BySide, allowed: BySide | float = 0.0) -> float:
+        own = slice(len(self.prepared.original.bound_sizes))
+        return float(((self.excess - allowed)[own] / units[own]).max(initial=0.0))
+
+    def is_feasible_but_for_rounding(self, tolerance: float, rounding: float = ROUNDING) -> bool:
+        return self._worst(tolerance * self.feasibility_units + rounding * self.terms) <= 1
+
+    @cached_property
+    def terms(self) -> BySide:
+        return self.prepared.scale.terms(self.here)
+
+    @cached_property
+    def feasibility_units(self) -> BySide:
+        scale = self.prepared.scale
+        return np.minimum(scale.feasibility_units(self.terms, self.row_sizes), scale.tolerance.units(self.here))
+
+    @cached_property
+    def own_sizes(self) -> BySide:
+        """By side. Far from the origin a row's terms are large, and how much it varies is the better measure."""
+        return self.prepared.scale.own_size(np.minimum(self.terms, per_side(self.row_sizes)))
+
+    @cached_property
+    def row_sizes(self) -> ByRow:
+        return self.prepared.scale.variation(self.here)
+
+    @cached_property
+    def step_units(self) -> ByVariable:
+        return self.prepared.scale.step_units(self.x)
+
+    @cached_property
+    def magnitude(self) -> ByVariable:
+        return self.prepared.scale.magnitude(self.x)
+
+    @property
+    def objective_size(self) -> float:
+        return self.prepared.scale.of_objective(self.objective)
+
+    @cached_property
+    def values(self) -> ByVariable:
+        """The user's variables, with those that were substituted out put back."""
+        original, x = self.prepared.original, self.x[: self.prepared.original.n]
+        if substitutions := self.prepared.problem.substitutions:
+            variables, rows, _, coefficients = map(np.array, zip(*substitutions))
+            x = x.copy()
+            x[variables] += (original.row_upper[rows] - original.tape.at(x).values[rows]) / coefficients
+        return x
+
+    def is_near(self, other: "Point") -> bool:
+        return bool((np.abs(other.x - self.x) <= NEAR * self.magnitude).all())
+
+    def merit(self, penalty: BySide) -> float:
+        """The objective plus each side's violation times its penalty, where that is finite."""
+        broken = np.flatnonzero((self.excess > 0) & (penalty < np.inf))
+        return self.objective + float(penalty[broken] @ self.excess[broken])

@@ -1,0 +1,61 @@
+"""All that the runs on one problem share: its smooth form, its box, its scale and its convexity."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
+from pyomo_dcscp.problem.prepared.box import Box
+from pyomo_dcscp.problem.prepared.convexity import Convexity
+from pyomo_dcscp.problem.prepared.omega import SideKinds
+from pyomo_dcscp.problem.prepared.scale import Scale
+from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
+from pyomo_dcscp.problem.tightening import HUGE
+
+RUN_AWAY = 1e6  # times a variable's typical size, which counts as 1 up to 1e5
+
+T = TypeVar("T")
+
+
+class Prepared:
+    """From an `earlier` one of the same model it takes the sparsity, the sizes and the split, where they still hold."""
+
+    def __init__(
+        self, original: Problem, rewriting: Rewriting, largest_unit: float = np.inf, earlier: "Prepared | None" = None
+    ) -> None:
+        self.original = original  # its variables and rows come first in the smooth problem
+        self.problem = problem = make_smooth(original, rewriting)
+        self.box = box = Box(original, problem)
+        if earlier and original.tape is not problem.tape:
+            original.tape.take_sparsity(earlier.original.tape)
+        is_alike = earlier and problem.take_sparsity(earlier.problem)
+        carried = earlier.scale.carried_to(problem, largest_unit) if earlier and is_alike else None
+        self.scale: Scale = carried or Scale(problem, box.lower, box.upper, largest_unit)
+        self.convexity: Convexity = Convexity(problem, box, self.scale.variables)
+        if earlier and carried:
+            self.convexity.take_split(earlier.convexity)
+        self._derived: dict[Callable[..., Any], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_derived": {}}
+
+    def derived(self, make: Callable[..., T], *arguments: Any) -> T:
+        """make(self, *arguments), made once in each process."""
+        if make not in self._derived:
+            self._derived[make] = make(self, *arguments)
+        return self._derived[make]
+
+    @cached_property
+    def sides(self) -> SideKinds:
+        return SideKinds(self.problem, self.convexity)
+
+    def is_tame(self, x: ByVariable) -> VariableMask:
+        """By variable: whether the model's data accounts for its size, so that it has not run away."""
+        is_tame = np.abs(x) <= RUN_AWAY * self.scale.typical[: len(x)]
+        if is_tame.all():
+            return is_tame
+        lower, upper = self.box.ranges
+        return is_tame | (np.abs(np.where(x > 0, upper[: len(x)], lower[: len(x)])) < HUGE)

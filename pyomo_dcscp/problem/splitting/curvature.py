@@ -1,0 +1,76 @@
+"""The composition rules: which nodes and forms are provably convex or concave over a box."""
+
+import numpy as np
+
+from pyomo_dcscp.clock import checkpoint
+from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX, FALLING, RISING, UNKNOWN, flipped
+from pyomo_dcscp.expressions.forms import Form
+from pyomo_dcscp.expressions.graph import Graph, Node
+from pyomo_dcscp.expressions.patterns import Factor, exponents_of_log_sum, monomial_factors, norm_components
+from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature
+
+
+def is_written_square(node: Node) -> bool:
+    return node.kind == "square" and node.level == 1 and not node.args[0].quadratic
+
+
+class Curvatures:
+    """For the nodes in `ranges`, which was made over the box [lower, upper]."""
+
+    def __init__(self, graph: Graph, ranges: Ranges, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.graph, self.ranges = graph, ranges
+        self.lower, self.upper = lower.tolist(), upper.tolist()
+        self.of_node: dict[int, int] = {}
+        for number in ranges.layout.numbers.tolist():  # arguments come before their nodes
+            checkpoint()
+            node = graph.nodes[number]
+            self.of_node[number] = CONVEX if is_written_square(node) else self._judge(number, node)
+
+    def of(self, form: Form) -> int:
+        curvature = AFFINE
+        for number, c in form.atoms.items():
+            curvature &= self.of_node[number] if c > 0 else flipped(self.of_node[number])
+        return curvature and curvature & quadratic_curvature(form.quadratic)
+
+    def _judge(self, number: int, node: Node) -> int:
+        if node.kind == "max":
+            return self._convex_if_all(list(node.args))
+        curvature = UNKNOWN
+        if node.kind != "product":
+            slope, outer = self.ranges.shape(number)
+            inner = self.of(node.args[0]) if outer else UNKNOWN
+            allowed = (inner if slope & RISING else 0) | (flipped(inner) if slope & FALLING else 0)
+            curvature = outer if inner == AFFINE else outer & allowed
+        return curvature or self._by_pattern(node)
+
+    def _by_pattern(self, node: Node) -> int:
+        if components := norm_components(self.graph, node):
+            return CONVEX if all(component.is_affine for component in components) else UNKNOWN
+        if exponents := exponents_of_log_sum(self.graph, node):
+            return self._convex_if_all(exponents)
+        if monomial := monomial_factors(self.graph, node):
+            sign, factors = monomial
+            if any(factor.is_rooted and self._lowest(factor.base) < 0 for factor in factors):
+                return UNKNOWN
+            curvature = self._of_monomial([factor for factor in factors if factor.exponent])
+            return curvature if sign > 0 else flipped(curvature)
+        return UNKNOWN
+
+    def _convex_if_all(self, forms: list[Form]) -> int:
+        return CONVEX if all(self.of(form) & CONVEX for form in forms) else UNKNOWN
+
+    def _of_monomial(self, factors: list[Factor]) -> int:
+        """On the positive orthant: convex if every exponent is negative, or all but one and their sum is at least 1;
+        concave if every exponent is positive and their sum is at most 1."""
+        rising = [factor for factor in factors if factor.exponent > 0]
+        total = sum(factor.exponent for factor in factors)
+        unsigned = [factor for factor in factors if self._lowest(factor.base) < 0]
+        if unsigned and not (unsigned == rising and len(rising) == 1 and rising[0].exponent == 2):  # x^2 / y
+            return UNKNOWN
+        if not rising or (len(rising) == 1 and total >= 1 - 1e-15):
+            return CONVEX
+        return CONCAVE if len(rising) == len(factors) and total <= 1 + 1e-15 and not unsigned else UNKNOWN
+
+    def _lowest(self, base: Form) -> float:
+        return base.constant + sum(a * (self.lower if a > 0 else self.upper)[i] for i, a in base.linear.items())

@@ -1,0 +1,1 @@
+"""What the moves on integers share."""

@@ -1,0 +1,149 @@
+"""What a task does with an assignment: fix it, solve for the continuous variables, and keep the point if it is best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.descent.conclusion import concluded, cut_short
+from pyomo_dcscp.descent.descend import descend_on
+from pyomo_dcscp.descent.newton.polishing import Polishing
+from pyomo_dcscp.descent.run import Ended, Run
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
+from pyomo_dcscp.search.integers.notes import Notes, key_of
+from pyomo_dcscp.search.move import End, Known, Result, Task
+from pyomo_dcscp.verdicts.evidence import Bound, Finding
+
+WHOLE = 1e-5  # an integer of a relaxation that is this near to a whole number is one
+PRUNED = 0.4  # of the gap that is wanted, by which a cutoff lies below the best point; HiGHS may take another half
+CREDIT = 2  # assignments on which convex steps may fail, beyond those that they rescue
+FIXED_SHARE = 0.1  # of the time limit, for Newton's method on one assignment
+FIXED = Polishing(1e-2, branched=True, steps=150, patience=25, is_square=True)
+
+
+class Assignments:
+    """Of one task, whose run begins with the pool's best point."""
+
+    def __init__(self, run: Run, known: Known) -> None:
+        self.run, self.known = run, known
+        self.learnt = Notes()
+        self.bound: Bound | None = None  # that the task has proven
+        self._adopted = None if known.x is None else Point.at_values(run.prepared, known.x)
+        if self._adopted is not None:
+            run.incumbent.adopt(self._adopted)
+
+    @property
+    def notes(self) -> Notes:
+        return self.known.notes.joined(self.learnt)
+
+    @property
+    def relaxed(self) -> Point:
+        assert (x := self.notes.relaxed) is not None
+        return Point(self.run.prepared, x)
+
+    @property
+    def latest(self) -> Point:
+        return self.relaxed if (x := self.notes.latest) is None else Point(self.run.prepared, x)
+
+    @property
+    def best(self) -> tuple[Point, Floats]:
+        """With its assignment."""
+        assert (point := self.run.best) is not None
+        return point, np.round(self.run.prepared.original.assignment_at(point.values))
+
+    @property
+    def cutoff(self) -> float:
+        """A point is of interest only below this."""
+        best = self.run.best
+        return math.inf if best is None else best.objective - PRUNED * self.known.gauge.wanted(best.objective)
+
+    @property
+    def floor(self) -> float:
+        """No point is lower."""
+        return self.bound.value if self.bound else self.known.bound
+
+    @property
+    def is_closed(self) -> bool:
+        best = self.run.best
+        return self.known.gauge.is_closed(None if best is None else best.objective, self.floor)
+
+    def offer(self, x: ByVariable, assignment: Floats) -> Point:
+        """It counts only if it has this assignment exactly, which the domain of a function may forbid."""
+        run, before, original = self.run, self.run.best, self.run.prepared.original
+        (lower, upper), point = original.box_of(assignment), Point.at_values(run.prepared, x)
+        is_inside = (lower <= point.x[: original.n]) & (point.x[: original.n] <= upper)
+        if not (point.is_defined and is_inside[original.is_discrete].all()):
+            return point
+        if run.is_feasible(point) and (before is None or point.objective < before.objective):
+            self.learnt.first = point.x if before is None else self.learnt.first
+            run.record(before or self.relaxed, point, 0.0, "integer")
+        run.consider(point)
+        return point
+
+    def fix(self, assignment: Floats, x: ByVariable, is_solved: bool = False, again: bool = False) -> Point | None:
+        """Solve for the continuous variables from x, and give the end. None if that was done, and x is no better."""
+        run, key, cutoff = self.run, key_of(assignment), self.cutoff
+        box = run.prepared.original.box_of(assignment)
+        point = self.offer(np.clip(x[: len(box[0])], *box), assignment)
+        is_tried = key in self.known.notes.tried or key in self.learnt.tried
+        if is_tried and not (again or (run.best is point and point.objective < cutoff)):
+            return None
+        self.learnt.tried |= {key}
+        run.check_limits()
+        if is_solved and run.is_feasible(point):
+            return point
+        with run.clock.paused_after(FIXED_SHARE):
+            polished = newton_in(run, x, box, FIXED)
+        if polished is None:
+            return point
+        self.learnt.latest = polished.point.x
+        ends = list(filter(None, (polished.point, polished.on_the_way)))
+        if not any(map(run.is_feasible, ends)) and self._has_credit():
+            ends += filter(None, [convex_steps_in(run, x, box)])
+            self.learnt.rescues += 1 if run.is_feasible(ends[-1]) else -1
+        for end in ends:
+            self.offer(end.x, assignment)
+        return polished.point
+
+    def _has_credit(self) -> bool:
+        """While there is no point, each task has some."""
+        is_owed = self.run.best is None and not self.learnt.rescues
+        return (is_owed or CREDIT + self.notes.rescues > 0) and not self.run.prepared.convexity.is_convex
+
+    def descend(self, assignment: Floats, start: ByVariable | None = None) -> Finding:
+        """The whole descent, with its evidence and duals, on the model with this assignment fixed."""
+        run, original = self.run, self.run.prepared.original
+        fixed = original.with_fixed(assignment, np.full(original.n, np.nan) if start is None else start)
+        if (finding := descend_on(fixed, run.settings, run.clock)).failure:
+            raise finding.failure
+        if finding.x is not None:
+            self.offer(finding.x, assignment)
+        return finding
+
+    def result_of(self, work: Callable[[], End | Finding]) -> Result:
+        """Its point, its bound and its notes, however the work ends."""
+        run, ends = self.run, [End.FINISHED]
+
+        def method() -> Finding:
+            if isinstance(outcome := work(), Finding):
+                return outcome
+            ends.append(outcome)
+            return cut_short(run, Ended(detail="" if run.best else "Try starts='auto' or a better start."))
+
+        finding = replace(concluded(run, method), lower_bound=self.bound)
+        if self._adopted is not None and run.best is self._adopted:
+            finding = replace(finding, x=self.known.x, objective=run.prepared.original.sense * self.known.lowest + 0.0)
+        return Result(finding, self.learnt, ends[-1])
+
+
+def on_assignments(work: Callable[[Assignments, Task], End]) -> Callable[[Run, Task], Result]:
+    """What makes a function into the `perform` of a move."""
+
+    def perform(run: Run, task: Task) -> Result:
+        assignments = Assignments(run, task.known)
+        return assignments.result_of(lambda: work(assignments, task))
+
+    return perform

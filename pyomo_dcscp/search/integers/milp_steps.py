@@ -1,0 +1,138 @@
+"""A MILP step on the outer model, and then the continuous problems of its best few solutions."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.descent.run import Run
+from pyomo_dcscp.engines.milp import Effort, MilpAnswer
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.integers.assignments import FIXED, WHOLE, Assignments
+from pyomo_dcscp.search.integers.continuous import newton_in
+from pyomo_dcscp.search.integers.tabu import tabu_search
+from pyomo_dcscp.search.move import Known
+from pyomo_dcscp.search.outer.master import Master, Step
+from pyomo_dcscp.verdicts.evidence import Bound, Prover
+from pyomo_dcscp.verdicts.gap import GLOBAL
+
+NODES = 400  # of HiGHS's tree, in one step; a step on tangents is a guess, so it is not solved closely
+GAP = 1e-3
+ROUGH_GAP = 0.05  # for a rounding
+SOLUTIONS_CUT = 8  # of one MILP's, how many give cuts
+SOLUTIONS_FIXED = 2  # and how many are solved further, at a Newton solve each
+FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MILP steps seldom add to flips
+
+# Shares of the time limit. Without one, the counts alone end a step.
+SHARE = 0.15  # after which a step ends, if there is a point
+ROUNDING_SHARE = 0.02
+LAST_SHARE = 0.93  # the rest is for the continuous variables of what it has found
+LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
+
+
+def suits_milps(prepared: Prepared, known: Known, even_if_exhausted: bool = False) -> bool:
+    if not prepared.original.is_mixed_integer or (known.notes.is_exhausted and not even_if_exhausted):
+        return False
+    if known.x is None or prepared.problem.entries <= FLIPS_ALONE or not (tabu := prepared.derived(tabu_search)):
+        return True
+    return not tabu.are_binary or prepared.convexity.is_convex
+
+
+def master_of(prepared: Prepared, known: Known) -> Master:
+    return prepared.derived(Master, known.notes.relaxed)
+
+
+class MilpSteps:
+    """Of one task. `seed` is HiGHS's."""
+
+    def __init__(self, assignments: Assignments, seed: int = 0) -> None:
+        self.assignments, self._run, self._gauge = assignments, assignments.run, assignments.known.gauge
+        self.master, self._seed = master_of(assignments.run.prepared, assignments.known), seed
+        self._tangents = self.master.tangents.with_cuts(assignments.notes.cuts, assignments.learnt.cuts)
+
+    @property
+    def objective(self) -> float:
+        """That of the best point, or else a guess."""
+        point = self._run.best or self.assignments.relaxed
+        return point.objective if point.is_defined else self._gauge.constant
+
+    def untried(self, step: Step) -> Step:
+        return replace(step, without=[np.frombuffer(key) for key in sorted(self.assignments.notes.tried)])
+
+    def solve(self, step: Step, effort: Effort) -> MilpAnswer:
+        """The MILP alone. Penalties on tangents are in sizes of the objective."""
+        size = max(self._gauge.size(self.objective), min(self._run.prepared.scale.least_cost, 1.0))
+        return self._solve(step, effort, size, self._gauge.origin(self.objective))
+
+    def take(self, step: Step, nodes: int = NODES, gap: float = GAP, share: float = SHARE) -> MilpAnswer:
+        self._run.check_limits()
+        clock, is_optional = self._run.clock, step.towards is None and not self.master.outer.is_exact
+        with clock.paused_at(LAST_SHARE), clock.paused_after(1.5 * share if is_optional else 1.0):
+            answer = self.solve(step, self._effort(step, nodes, gap, share))
+        self._follow(answer, is_optimal=step.towards is None)
+        return answer
+
+    def prove(self, nodes: int, gap: float, share: float) -> tuple[MilpAnswer, bool]:
+        """On an exact outer model and no more, so that its bound is one on the problem. Says if anything is new."""
+        self._run.check_limits()
+        gauge, assignments, bounded = self._gauge, self.assignments, self.assignments.notes.bounded
+        step, origin = Step(without=[own for own, _ in bounded]), gauge.origin(self.objective, is_proof=True)
+        effort = self._effort(step, nodes, gap, share)
+        if gauge.rel_gap > GLOBAL or gauge.abs_gap:
+            effort = effort._replace(is_enough=lambda f, bound: gauge.is_closed(f + origin, bound + origin))
+        with self._run.clock.paused_at(LAST_SHARE):
+            answer = self._solve(step, effort, gauge.fine_size(self.objective), origin)
+        value = max(assignments.floor, min([answer.bound, *(floor for _, floor in bounded)]))
+        assignments.bound = Bound(value, Prover.HIGHS, self._run.prepared.problem.fidelity & Fidelity.RELAXATION)
+        return answer, self._follow(answer, is_optimal=True)
+
+    def round(self, point: Point) -> None:
+        """To the nearest assignment that the outer model allows."""
+        target = self._run.prepared.original.assignment_at(point.values)
+        is_whole = (np.abs(target - np.round(target)) <= WHOLE).all()
+        if not (is_whole and self.fix(np.round(target), point.x) and self._run.best is not None):
+            self.take(Step(point.x, 1.0, towards=target), NODES, ROUGH_GAP, ROUNDING_SHARE)
+
+    def fix(self, assignment: Floats, x: ByVariable, is_solved: bool = False, again: bool = False) -> bool:
+        """With cuts at the end. Says whether it was new."""
+        if (end := self.assignments.fix(assignment, x, is_solved, again)) and end.is_defined:
+            self._tangents.cut_at(self.master.outer.columns_at(end.x))
+        return end is not None
+
+    def _effort(self, step: Step, nodes: int, gap: float, share: float) -> Effort:
+        clock, cutoff = self._run.clock, self.assignments.cutoff if step.towards is None else math.inf
+        return Effort(nodes, gap, share * (clock.deadline - clock.started), cutoff, self._seed)
+
+    def _solve(self, step: Step, effort: Effort, size: float, origin: float) -> MilpAnswer:
+        answer = self.master.solve(step, self._tangents, effort, self._run.clock, size, origin)
+        self.assignments.learnt.nodes += answer.nodes
+        return answer
+
+    def _follow(self, answer: MilpAnswer, is_optimal: bool) -> bool:
+        if self._run.clock.is_up:
+            self._salvage(answer)
+        is_new, fixed, outer = False, 0, self.master.outer
+        for columns in answer.solutions[:SOLUTIONS_CUT]:
+            is_new |= self._tangents.cut_at(columns) > 0
+            if fixed < SOLUTIONS_FIXED:
+                is_solved = is_optimal and outer.is_exact and not outer.terms
+                fixed += self.fix(np.round(columns[self.master.discrete]), columns, is_solved)
+            if self._run.best is not None and not outer.terms:
+                break
+        return is_new or fixed > 0
+
+    def _salvage(self, answer: MilpAnswer) -> None:
+        """Keep what a MILP has found when the time is up, as it is, or after a moment of Newton's method."""
+        run, original = self._run, self._run.prepared.original
+        for number, columns in enumerate(answer.solutions[:SOLUTIONS_CUT]):
+            box = original.box_of(assignment := np.round(columns[self.master.discrete]))
+            point = self.assignments.offer(np.clip(columns[: original.n], *box), assignment)
+            if not number and run.clock.interrupted and not run.is_feasible(point):
+                last = Run(run.prepared, run.settings, Clock(LAST_SECONDS))
+                if polished := newton_in(last, columns, box, FIXED):
+                    self.assignments.offer(polished.point.x, assignment)
+        run.check_clock()

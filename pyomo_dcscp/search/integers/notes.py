@@ -1,0 +1,38 @@
+"""What the tasks on a model with integers learn, besides points. The pool keeps it, so every move can use it."""
+
+from dataclasses import dataclass, field
+
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.search.outer.tangents import Cuts
+
+
+@dataclass
+class Notes:
+    relaxed: ByVariable | None = None  # the relaxation's solution
+    latest: ByVariable | None = None  # where Newton's method last ended
+    first: ByVariable | None = None  # the first feasible point
+    tried: frozenset[bytes] = frozenset()  # assignments whose continuous variables were solved for
+    tried_near: frozenset[bytes] = frozenset()  # the same, from a best point beside them
+    bounded: list[tuple[Floats, float]] = field(default_factory=list)  # assignments that a proof skips, with bounds
+    cuts: list[Cuts] = field(default_factory=list)
+    nodes: int = 0  # of HiGHS's trees
+    rescues: int = 0  # assignments that convex steps made feasible after Newton's method failed, less the others
+    is_exhausted: bool = False  # the outer model has no untried assignment that could beat the best
+
+    def joined(self, later: "Notes") -> "Notes":
+        return Notes(
+            later.relaxed if self.relaxed is None else self.relaxed,
+            self.latest if later.latest is None else later.latest,
+            later.first if self.first is None else self.first,
+            self.tried | later.tried,
+            self.tried_near | later.tried_near,
+            self.bounded + later.bounded,
+            self.cuts + later.cuts,
+            self.nodes + later.nodes,
+            self.rescues + later.rescues,
+            self.is_exhausted or later.is_exhausted,
+        )
+
+
+def key_of(assignment: Floats) -> bytes:
+    return (assignment + 0.0).tobytes()  # which makes -0 into 0

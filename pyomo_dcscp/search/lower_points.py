@@ -1,0 +1,54 @@
+"""What the moves share that look for a lower feasible point from the best one, and descend only if they find it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_dcscp.descent.conclusion import at_stationary
+from pyomo_dcscp.descent.minimum import descend_from, local_minimum
+from pyomo_dcscp.descent.newton.steps import quick_solve
+from pyomo_dcscp.descent.run import Run
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
+from pyomo_dcscp.search.restart import Dropped, result_of
+from pyomo_dcscp.verdicts.evidence import Finding
+
+REACH = 10.0  # in steps' units, where a range says little; further finds more basins, and looks less closely
+
+
+def may_leave_minimum(prepared: Prepared, known: Known) -> bool:
+    return known.is_a_minimum and not prepared.original.is_mixed_integer and not prepared.convexity.is_convex
+
+
+def through_lower_point(run: Run, task: Task, look: Callable[[Run, Point, float], Point | None], name: str) -> Result:
+    """`name` is that of the step in the history."""
+
+    def method() -> Finding:
+        assert task.known.x is not None
+        best, found = Point.at_values(run.prepared, task.known.x), None
+        has_room = len(run.records) + 2 <= run.settings.max_iterations
+        if has_room and not run.settings.steers_convex_steps and (lower := look(run, best, task.effort)):
+            run.record(best, lower, 0.0, name)
+            if name == "highs":  # a vertex is often stationary as it is
+                found = run.confirm(lower, NO_VALUES)
+            else:
+                found = quick_solve(run, lower, np.eye(1, len(run.prepared.problem.forms))[0])
+            found = found or descend_from(run, lower)
+        if found is None or found.point.objective >= best.objective:
+            raise Dropped(best.objective)
+        return at_stationary(run, local_minimum(run, found))
+
+    return result_of(run, method)
+
+
+def search_box(point: Point) -> tuple[ByVariable, ByVariable]:
+    """The ranges, or some sizes around the point where they say little."""
+    box, reach = point.prepared.box, np.where(point.prepared.scale.is_boxed, np.inf, REACH * point.step_units)
+    return np.maximum(box.lower, point.x - reach), np.minimum(box.upper, point.x + reach)
+
+
+def is_lower(run: Run, point: Point, than: Point) -> bool:
+    gain = than.objective - point.objective
+    return gain > SAME_VALUE * than.objective_size and point.is_defined and run.is_feasible(point)

@@ -1,0 +1,59 @@
+"""A move is one way to a new point. A task is one use of it. Tasks and results are plain data, for workers."""
+
+import math
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from pyomo_dcscp.descent.run import Run
+from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.integers.notes import Notes
+from pyomo_dcscp.verdicts.evidence import Finding
+from pyomo_dcscp.verdicts.gap import Gauge
+
+SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
+
+
+class Known(NamedTuple):
+    """The pool, as it was when a task was made. Values are of the objective that is minimised."""
+
+    gauge: Gauge
+    notes: Notes
+    x: ByVariable | None = None  # the best point
+    lowest: float = math.inf  # its value
+    is_a_minimum: bool = False  # it is shown to be one
+    optima: Sequence[tuple[float, ByVariable]] = ()  # the best few
+    nearest: ByVariable | None = None  # the least infeasible point, while there is no feasible one
+    bound: float = -math.inf
+
+
+class Task(NamedTuple):
+    move: str
+    number: int  # among all tasks; with the seed, it decides every random choice
+    turn: int  # among those of its move
+    effort: float  # 1 at first
+    known: Known
+
+
+class End(Enum):
+    FINISHED = auto()
+    RAN_OUT = auto()  # of its effort
+    SPENT = auto()  # another task of this move would add little, so only `starts` buys one
+
+
+class Result(NamedTuple):
+    finding: Finding
+    notes: Notes | None = None  # to be added to the pool's
+    end: End = End.FINISHED
+    work: float = 0.0
+
+
+class Move(NamedTuple):
+    """The default gives it tasks until so many in a row have gained nothing. Any more are bought with `starts`."""
+
+    perform: Callable[[Run, Task], Result]
+    suits: Callable[[Prepared, Known], bool]
+    openings: float = 0  # that many while there is no feasible point
+    tries: float = 0  # and that many after each gain
+    share: float = 1.0  # of the work, beside other moves that gain as much

@@ -1,0 +1,28 @@
+"""The moves, one a file. Of those that have had the same work, the scheduler takes the first in this list."""
+
+from importlib import import_module
+
+from pyomo_dcscp.search.move import Move
+
+NAMES = (
+    # Continuous models.
+    "other_tangents",
+    "line_scans",
+    "random_start",
+    "swap_objects",
+    "perturbation",
+    # Models with integers or ordered sets.
+    "flips",
+    "plain_rounding",
+    "outer_approximation",
+    "rounding",
+    "all_on",
+    "tangent_step",
+    "dive",
+    "neighbourhood",
+    "neighbours",
+    "revisit",
+    "fresh_relaxation",
+)
+
+MOVES: dict[str, Move] = {name: import_module(f"{__name__}.{name}").MOVE for name in NAMES}

@@ -1,0 +1,93 @@
+"""Outer approximation, for a model that cuts can make exact: each MILP gives a bound, and its cuts raise the next."""
+
+import math
+from itertools import count
+
+import numpy as np
+
+from pyomo_dcscp.engines.milp import ENDLESS, MilpAnswer
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
+from pyomo_dcscp.search.integers.milp_steps import NODES, ROUGH_GAP, SHARE, MilpSteps, master_of, suits_milps
+from pyomo_dcscp.search.move import End, Known, Move, Task
+from pyomo_dcscp.verdicts.gap import GLOBAL
+
+# With no time limit, these end the proof on a convex model.
+PROOF_NODES = 200_000  # in all
+PROOF_STEPS = 200  # MILPs in one task
+NODE_GROWTH = 5  # from one task to the next; between them, other moves look for a better cutoff
+
+# On a nonconvex model a proof is welcome, but not waited for.
+EXACT_NODES = 2000
+EXACT_SHARE = 0.4  # of the time limit
+
+
+def suits(prepared: Prepared, known: Known) -> bool:
+    return suits_milps(prepared, known) and master_of(prepared, known).outer.is_exact
+
+
+@on_assignments
+def perform(assignments: Assignments, task: Task) -> End:
+    if not task.turn:
+        assignments.run.remark("route: MILP steps to a proof, since cuts and envelopes model every term exactly")
+    return close_the_gap(MilpSteps(assignments, task.turn), task.turn)
+
+
+def close_the_gap(steps: MilpSteps, turn: int) -> End:
+    """Step until a MILP runs out of nodes."""
+    run, assignments, gauge = steps.assignments.run, steps.assignments, steps.assignments.known.gauge
+    is_convex, allowed = run.prepared.convexity.is_convex, _nodes_allowed(assignments, turn)
+    nodes = min(NODES * NODE_GROWTH**turn, allowed) if steps.master.outer.terms else allowed
+    for _ in count() if allowed == ENDLESS else range(PROOF_STEPS):
+        before, size = assignments.floor, gauge.fine_size(steps.objective)
+        answer, is_new = _step(steps, nodes, is_convex)
+        is_new |= gauge.fine_size(steps.objective) < size / 2  # the next is solved in finer units
+        if math.isfinite(assignments.floor):
+            run.remark(f"bound: {run.prepared.original.sense * assignments.floor + 0.0:.8g}")
+        if assignments.is_closed or (run.best is not None and run.prepared.problem.is_system):
+            break
+        if answer.is_unbounded and (run.prepared.problem.is_linear or not is_new):
+            assignments.learnt.is_exhausted = True
+            break
+
+        if not answer.is_finished:
+            run.check_clock()
+            has_failed = not answer.nodes and answer.bound == -math.inf
+            return End.RAN_OUT if is_convex and assignments.learnt.nodes < allowed and not has_failed else End.SPENT
+        if not answer.solutions and not assignments.floor > before:
+            break
+        if answer.solutions and not is_new and not _set_aside(steps, answer):
+            break
+    return End.SPENT
+
+
+def _nodes_allowed(assignments: Assignments, turn: int) -> int:
+    if not assignments.run.prepared.convexity.is_convex:
+        return EXACT_NODES * (1 + 2 * turn)
+    if assignments.run.clock.deadline < math.inf:
+        return ENDLESS
+    left = PROOF_NODES - assignments.notes.nodes
+    return left if left > 0 else PROOF_NODES  # a further run
+
+
+def _step(steps: MilpSteps, nodes: int, is_convex: bool) -> tuple[MilpAnswer, bool]:
+    """While more cuts are to come, a MILP is solved only to a tenth of the gap that is left."""
+    gauge = steps.assignments.known.gauge
+    gap, share = min(gauge.rel_gap, GLOBAL) / 2, 1.0
+    if steps.master.outer.terms:
+        left = (steps.assignments.cutoff - steps.assignments.floor) / gauge.fine_size(steps.objective)
+        gap, share = float(np.clip(left / 10, gap, ROUGH_GAP)), SHARE * nodes / NODES
+    return steps.prove(nodes, gap, share if is_convex else EXACT_SHARE)
+
+
+def _set_aside(steps: MilpSteps, answer: MilpAnswer) -> bool:
+    """The MILP's tolerances hide what is wrong with its assignment, so a descent bounds that one. Says if it could."""
+    assignments, assignment = steps.assignments, np.round(answer.solutions[0][steps.master.discrete])
+    own = assignments.descend(assignment).lower_bound
+    floor = max(own.value, answer.bound) if own and assignments.run.prepared.convexity.is_proven else answer.bound
+    if is_possible := steps.master.can_rule_out(assignment):
+        assignments.learnt.bounded.append((assignment, floor))
+    return is_possible
+
+
+MOVE = Move(perform, suits, openings=math.inf, tries=math.inf)

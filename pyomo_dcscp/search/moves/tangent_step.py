@@ -1,0 +1,35 @@
+"""A MILP step over every assignment that has not been tried, with the tangents at one point."""
+
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
+from pyomo_dcscp.search.integers.milp_steps import MilpSteps, master_of, suits_milps
+from pyomo_dcscp.search.move import End, Known, Move, Task
+from pyomo_dcscp.search.outer.master import Step
+
+# On the tangents, in turn. At 0, only the envelopes count. The first takes them at the relaxation.
+OPENING_PENALTIES = 1.0, 0.0, 30.0, 0.03
+PENALTIES = 1.0, 0.3, 0.0, 0.02
+
+
+def suits(prepared: Prepared, known: Known) -> bool:
+    return suits_milps(prepared, known) and not master_of(prepared, known).outer.is_exact
+
+
+@on_assignments
+def perform(assignments: Assignments, task: Task) -> End:
+    run, steps, turn = assignments.run, MilpSteps(assignments, task.turn), task.turn % len(PENALTIES)
+    if not task.turn:
+        run.remark("route: MILP steps on the tangents, and on neighbourhoods of the best point")
+    penalty = (PENALTIES if run.best else OPENING_PENALTIES)[turn]
+    x = (run.best or assignments.latest).x if turn else assignments.relaxed.x
+    if penalty > 1 and task.known.nearest is not None:
+        x = Point.at_values(run.prepared, task.known.nearest).x
+    answer = steps.take(steps.untried(Step(x, penalty)))
+    assignments.learnt.is_exhausted = (
+        not penalty and answer.is_finished and not (answer.solutions or answer.is_unbounded)
+    )
+    return End.FINISHED
+
+
+MOVE = Move(perform, suits, openings=10, tries=len(PENALTIES))

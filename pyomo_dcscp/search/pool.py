@@ -1,0 +1,116 @@
+"""What the search has found: the best point, the distinct optima, the least infeasible point and the best bound.
+
+A point enters only through the judge. Cutoffs and the result come from here alone, so no limit can lose a point.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.search.integers.notes import Notes
+from pyomo_dcscp.search.move import SAME_VALUE, Known, Result
+from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.verdicts.evidence import Bound, Finding, Stop
+from pyomo_dcscp.verdicts.gap import Gauge
+
+Admit = Callable[[Finding, Prepared], Finding]
+
+TOLD = 20  # optima that a task is told of; more spare more descents, and cost a comparison in each Newton step
+
+
+@dataclass
+class Optimum:
+    value: float
+    x: ByVariable
+    count: int = 1  # of the runs that ended there
+
+
+class Pool:
+    """Values are of the objective that is minimised."""
+
+    def __init__(self, first: Result, prepared: Prepared, settings: Settings, admit: Admit) -> None:
+        self._prepared, self._admit, self._gauge = prepared, admit, Gauge.of(prepared, settings)
+        self.best, self._notes = admit(first.finding, prepared), first.notes or Notes()
+        self.optima: list[Optimum] = []  # the best first
+        self._bound: Bound | None = first.finding.lower_bound
+        self._failure = ""  # the words of the last task that failed
+
+    @property
+    def lowest(self) -> float:
+        return self._value(self.best)
+
+    @property
+    def is_settled(self) -> bool:
+        """No other point could change the answer."""
+        lowest = None if self.best.x is None else self.lowest
+        is_solved_system = lowest is not None and self._prepared.problem.is_system
+        is_closed = self._bound is not None and self._gauge.is_closed(lowest, self._bound.value)
+        return bool(self.best.ray) or is_closed or is_solved_system
+
+    def known(self) -> Known:
+        best, bound = self.best, self._bound.value if self._bound else -math.inf
+        optima = [(optimum.value, optimum.x) for optimum in self.optima[:TOLD]]
+        return Known(
+            self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, optima, best.nearest, bound
+        )
+
+    def add(self, result: Result, corrects: bool = False) -> bool:
+        """Says whether the best point is clearly better for it.
+
+        A result that `corrects` the best point takes its place even if it is higher: that gain came of the tolerance.
+        """
+        finding, best = result.finding, self.best
+        self._notes = self._notes.joined(result.notes) if result.notes else self._notes
+        if (bound := finding.lower_bound) and (self._bound is None or bound.value > self._bound.value):
+            self._bound = bound
+        self._failure = finding.detail if finding.failure else self._failure
+        if finding.ray:
+            self.best = finding
+        elif finding.x is None:
+            if best.x is None and finding.nearest_violation < best.nearest_violation:
+                self.best = finding if best.nearest is None else replace(finding, stop=best.stop, detail=best.detail)
+        elif corrects or self._is_better(finding):
+            finding = self._admit(finding, self._prepared)
+            self.best = finding if finding.x is not None or best.x is None else best
+        return self._value(best) - self.lowest > self._margin(self.lowest)
+
+    def count_end(self, finding: Finding) -> int | None:
+        """Count a run for the optimum at which it ended. If that is a new one, this gives its rank."""
+        value = self._value(finding)
+        if value == math.inf or (finding.duals is None and not finding.is_dropped):
+            return None
+        if known := [optimum for optimum in self.optima if abs(optimum.value - value) <= self._margin(value)]:
+            known[0].count += 1
+        elif (x := self._admit(finding, self._prepared).x) is not None:
+            self.optima.insert(rank := sum(optimum.value < value for optimum in self.optima), Optimum(value, x))
+            return rank
+        return None
+
+    def cut_short(self, ending: Finding) -> None:
+        """A limit or a failure takes nothing from a point that is shown to be a minimum. Ctrl-C is always told."""
+        self._failure = ending.detail if ending.failure else self._failure
+        if self.best.minimum is None or ending.stop is Stop.INTERRUPTED:
+            self.best = replace(self.best, stop=ending.stop, detail=ending.detail, failure=ending.failure)
+
+    def finding(self) -> Finding:
+        best, sense = self.best, self._prepared.original.sense
+        optima = [(sense * optimum.value + 0.0, optimum.count) for optimum in self.optima]
+        detail = best.detail if best.failure else f"{best.detail} {self._failure}".strip()
+        return replace(best, detail=detail, lower_bound=self._bound, optima=optima)
+
+    def _is_better(self, finding: Finding) -> bool:
+        """Between points of much the same value, one that is shown to be a minimum is the better."""
+        gain, margin = self.lowest - self._value(finding), self._margin(self._value(finding))
+        if self.best.minimum is None:
+            return gain > (0.0 if finding.minimum is None else -margin)
+        return gain > (margin if finding.minimum is None else 0.0)
+
+    def _value(self, finding: Finding) -> float:
+        return math.inf if finding.objective is None else self._prepared.original.sense * finding.objective
+
+    def _margin(self, value: float) -> float:
+        if self._prepared.original.is_mixed_integer:
+            return self._gauge.for_global(value) / 10  # a proof leaves no room for more
+        return SAME_VALUE * max(self._gauge.size(value), self._prepared.scale.objective)

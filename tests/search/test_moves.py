@@ -1,0 +1,90 @@
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import assert_solves, build, near, objective, solve, start
+
+import pyomo_dcscp as dc
+from models import circle_packing, pooling
+from pyomo_dcscp.bridge.reader import read_model
+from pyomo_dcscp.expressions.batches import values_at
+from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.rewriting import Rewriting
+from pyomo_dcscp.search.moves import MOVES
+from pyomo_dcscp.search.moves.swap_objects import like_objects
+
+PLANTS = 0, 1, 6, 33, 58, 72, 78  # seeds; on all but the first two, the first minimum is not the best
+WAVES = np.linspace(-10, 10, 200_001)
+LOWEST_WELL = (np.sin(3 * WAVES) + (WAVES - 9) ** 2 / 40).min()
+
+
+def plants(seed):
+    """Three plants with economies of scale meet one demand. The optimum fills all but one of those in use."""
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    size, price, power = rng.uniform(40, 100, 3), rng.uniform(5, 15, 3), rng.uniform(0.55, 0.9, 3)
+    m.made = pyo.Var(range(3), bounds=lambda m, i: (0, size[i]))
+    m.demand = pyo.Constraint(expr=sum(m.made.values()) >= 110)
+    m.cost = pyo.Objective(expr=sum(price[i] * m.made[i] ** power[i] for i in range(3)))
+    plans = [
+        np.diff(np.minimum(np.cumsum([0, *size[list(order)]]), 110))[np.argsort(order)]
+        for order in itertools.permutations(range(3))
+    ]
+    return m, min(price @ plan**power for plan in plans)
+
+
+def test_concave_costs_end_at_the_best_vertex(monkeypatch):
+    for seed in PLANTS:
+        m, least = plants(seed)
+        assert_solves(m)
+        assert objective(m) == near(least, 1e-4)
+    for name in ("other_tangents", "line_scans"):
+        monkeypatch.delitem(MOVES, name)
+    models = [plants(seed) for seed in PLANTS]
+    assert any(solve(m).problem.upper_bound > 1.01 * least for m, least in models)
+
+
+def waves():
+    return build(lambda x, y: pyo.sin(3 * x) + (x - 9) ** 2 / 40 + y**2, x=(-10, 10), y=(-1, 1))
+
+
+def test_a_scan_finds_the_lowest_of_many_wells_in_one_history():
+    m = waves()
+    results = assert_solves(m, LOWEST_WELL)
+    assert results.solver.runs == 1
+    assert "scan" in [record.subsolver for record in dc.history(results)]
+
+
+def test_a_start_is_a_wish_to_stay_near_it_unless_a_search_is_asked_for():
+    m = waves()
+    start(m, x=-4.5, y=0)
+    assert_solves(m)
+    assert abs(m.x.value + 4.5) < 1
+    assert_solves(m, LOWEST_WELL, starts=5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pooling_from_no_start(seed):
+    m = pooling.build()
+    for var in m.component_data_objects(pyo.Var):
+        var.value = None
+    assert_solves(m, 400, seed=seed)
+
+
+def test_a_batch_agrees_with_the_tape():
+    m = build(lambda x, y: pyo.log(1 + x * y) * abs(x - 1) + x**1.5, lambda x, y: [x * y + pyo.exp(-y) <= 3])
+    tape, points = read_model(m).problem.tape, np.random.default_rng(0).uniform(0, 2, (2, 7))
+    assert values_at(tape.layout, points).T == near(np.array([tape.at(x).values for x in points.T]), 1e-12)
+
+
+def test_the_objects_of_a_packing_are_found():
+    objects = like_objects(Prepared(read_model(circle_packing.build(4)).problem, Rewriting.FULL))
+    assert [len(pairs) for pairs in objects] == [2] * 6
+
+
+def test_runs_that_head_for_a_known_optimum_are_dropped_and_counted(capsys):
+    results = solve(
+        build(lambda x, y: (x**2 - 1) ** 2 + x / 2 + (y - x) ** 2, x=(-2, 2), y=(-2, 2)), starts=20, tee=True
+    )
+    assert capsys.readouterr().out.count("dropped") >= 8
+    assert sum(optimum["count"] for optimum in results.solver.local_optima) == results.solver.feasible_runs == 20
