@@ -40,12 +40,12 @@ STAND_INS: dict[str, tuple[str, Callable[..., Any]]] = {
     "steps_if_overdetermined": ("descent.budget:_is_overdetermined", giving(False)),
     "steps_if_screened": ("descent.budget:_leaves_out_most_rows", giving(False)),
     "momentum": ("descent.convex.steps:_extrapolated", argument(0)),
-    "nudge_off_saddles": ("descent.attempt:_may_be_a_saddle", giving(False)),
+    "nudge_off_saddles": ("descent.two_phases:_may_be_a_saddle", giving(False)),
     "distances": ("problem.splitting.distances:Distances.reshaped", lambda _, own: (own, np.ones(len(own)))),
     "screening": ("problem.prepared.screening:is_crowded", giving(False)),
     "restoring_lps": ("descent.convex.linear_steps:LinearSteps._best_with", giving(None)),
     "quick_steps": ("descent.budget:suits_quick_steps", giving(False)),
-    "second_polish": ("descent.attempt:_second_polish", giving(None)),
+    "second_polish": ("descent.two_phases:_second_polish", giving(None)),
     "rescue": ("descent.newton.steps:rescue", giving(None)),
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
     "earlier_points": ("descent.minimum:no_worse", argument(1)),
@@ -53,7 +53,7 @@ STAND_INS: dict[str, tuple[str, Callable[..., Any]]] = {
     "convex_steps_for_integers": ("search.integers.continuous:convex_steps_in", giving(None)),
     "presolve": ("search.integers.presolve:Presolve.__call__", argument(1)),
     "no_goods": ("search.integers.milp_steps:MilpSteps.untried", argument(1)),
-    "implied_integers": ("search.outer.domains:_implied_integers", lambda own: np.zeros(own.problem.n, dtype=bool)),
+    "implied_integers": ("search.outer.domains:_implied_integers", lambda own: np.zeros(own.n, dtype=bool)),
 }
 ROUTES = {route.__name__: route for route in routes.ROUTES}
 NAMES = [*ROUTES, *STAND_INS, *MOVES]

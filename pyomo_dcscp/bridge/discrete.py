@@ -9,9 +9,8 @@ import numpy as np
 from pyomo_dcscp.bridge.components import Named, OwnedSuffix, is_kernel
 from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.linalg.arrays import NO_INDICES
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.problem import OrderedSet, Problem
-
-ROUNDING = 1e-9  # a bound this near to a whole number is that number
 
 
 class WrittenSet(NamedTuple):
@@ -56,7 +55,7 @@ def add_discrete(problem: Problem, variables: list[Any], sets: list[WrittenSet],
     """Mark the integers, from `first` on, and round their bounds inwards. Add the sets that leave a choice."""
     problem.integers = whole = first + _integers(variables[first:])
     if len(whole):
-        lower, upper = np.ceil(problem.lower[whole] - ROUNDING) + 0.0, np.floor(problem.upper[whole] + ROUNDING)
+        lower, upper = np.ceil(problem.lower[whole] - NOISE) + 0.0, np.floor(problem.upper[whole] + NOISE)
         problem.lower[whole], problem.upper[whole], problem.integers = lower, upper, whole[lower < upper]
     numbers = {id(var): k for k, var in enumerate(variables if sets else ())}
     for sos, level, members in sets:

@@ -1,11 +1,11 @@
 """The descent of the default algorithm, top to bottom. The numbers are those of docs/method.md."""
 
-from pyomo_dcscp.descent.attempt import from_best
 from pyomo_dcscp.descent.convex_route import solve_convex
 from pyomo_dcscp.descent.minimum import confirm_start, local_minimum, no_worse
 from pyomo_dcscp.descent.routes import routes_from
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.system import solve_system
+from pyomo_dcscp.descent.two_phases import from_best
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.stationarity import Stationary
 

@@ -2,6 +2,7 @@
 
 from pyomo_dcscp.problem.prepared import screening
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.settings import Settings
 
 CONVEX_ALLOWANCE = 15_000  # entries, over all curved convex steps; more buys better basins with time
@@ -13,7 +14,7 @@ GENERAL_STEPS = 3  # the same where each needs Ipopt
 
 
 def affordable_steps(prepared: Prepared, effort: float = 1.0) -> int:
-    """How many convex steps an attempt may take. A curved one costs about as much as a whole Newton solve."""
+    """How many convex steps a descent may take. A curved one costs about as much as a whole Newton solve."""
     problem = prepared.problem
     if prepared.convexity.subproblem_is_lp:
         return round(effort * LINEAR_STEPS)
@@ -25,7 +26,9 @@ def affordable_steps(prepared: Prepared, effort: float = 1.0) -> int:
     if affordable < FEWEST_CONVEX_STEPS:
         affordable = 0
     # Newton's method cannot cross a kink, and crawls from afar when most rows are redundant.
-    if problem.choices or (not affordable and (_is_overdetermined(prepared) or _leaves_out_most_rows(prepared))):
+    if problem.choices or (
+        not affordable and (_is_overdetermined(prepared.problem) or _leaves_out_most_rows(prepared))
+    ):
         affordable = QUADRATIC_STEPS
     return affordable and min(usual_steps(prepared, effort), max(affordable, round(effort * affordable)))
 
@@ -42,7 +45,7 @@ def obstacle_to_newton(prepared: Prepared) -> str:
         return ""
     if len(problem.forms) > 1 and not suits_linear_steps(prepared):
         return ""
-    if _is_overdetermined(prepared):
+    if _is_overdetermined(prepared.problem):
         return "there are more equalities than variables"
     if prepared.problem.fills_in:
         return "Newton's matrix would fill in"
@@ -58,18 +61,19 @@ def suits_linear_steps(prepared: Prepared) -> bool:
     return bool(is_bounded[hessians.rows].all() and is_bounded[hessians.columns].all())
 
 
-def suits_quick_steps(prepared: Prepared, settings: Settings) -> bool:
+def suits_quick_steps(problem: SmoothProblem, settings: Settings) -> bool:
     """Our own Newton steps pay on a small smooth model, where Ipopt's fixed costs rule. Its options ask for Ipopt."""
-    is_smooth = not (prepared.problem.auxiliaries or prepared.problem.pairs)
-    return is_smooth and prepared.problem.is_small and not settings.newton_options
+    is_smooth = not (problem.auxiliaries or problem.pairs)
+    return is_smooth and problem.is_small and not settings.newton_options
 
 
 def _leaves_out_most_rows(prepared: Prepared) -> bool:
     """As in a packing, where a step costs far less than the count of entries says. The first test needs no split."""
     inequalities = prepared.problem.row_lower < prepared.problem.row_upper
-    return screening.is_crowded(prepared, inequalities) and screening.is_crowded(prepared, prepared.sides.linear)
+    return screening.is_crowded(prepared.problem, inequalities) and screening.is_crowded(
+        prepared.problem, prepared.sides.linear
+    )
 
 
-def _is_overdetermined(prepared: Prepared) -> bool:
-    problem = prepared.problem
+def _is_overdetermined(problem: SmoothProblem) -> bool:
     return bool((problem.row_lower == problem.row_upper).sum() > (problem.lower < problem.upper).sum())

@@ -6,11 +6,11 @@ import numpy as np
 
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, ByVariable, Floats, VariableMask
+from pyomo_dcscp.linalg.precision import SLIGHT, TOUCHING
 from pyomo_dcscp.problem.smooth import Role
 from pyomo_dcscp.verdicts.accuracy import finer_unit
-from pyomo_dcscp.verdicts.active_set import APEX
-from pyomo_dcscp.verdicts.certificates import INSIDE, multiplier_units
-from pyomo_dcscp.verdicts.stationarity import SETTLED, STATIONARITY, Stationary, holds
+from pyomo_dcscp.verdicts.certificates import multiplier_units
+from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, holds
 
 SAME_BOUND = 1e-12  # a domain's edge this near a bound, relatively, is that bound
 OFF_BOUND = 1e-6  # a factor nearer to zero than this gives its product no multiplier
@@ -32,7 +32,7 @@ def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[ByRow, ByVaria
         y[row], gradient[variable] = -in_objective / in_row, 0.0
     for row, cone_row, side, t in problem.squared_cones:  # |w|^2 - t^2 has 2 t times the gradient of |w| - t
         height = t.constant + sum(a * x[i] for i, a in t.linear.items())
-        is_off_apex = height > APEX * min(found.point.row_sizes[cone_row], 1.0)
+        is_off_apex = height > SLIGHT * min(found.point.row_sizes[cone_row], 1.0)
         y[row] = side * found.multipliers[cone_row] / (2 * height) if is_off_apex else 0.0
     return -original.sense * y + 0.0, original.sense * gradient + 0.0
 
@@ -47,7 +47,7 @@ def _without_domains(run: Run, found: Stationary) -> Stationary:
     on_bounds = np.where(found.gradient > 0, piece.limits.lower < problem.lower, piece.limits.upper > problem.upper)
     on_rows = np.isin(problem.role, (Role.DOMAIN, Role.STRICT_DOMAIN))
     forces = np.append((found.gradient * point.step_units)[on_bounds], (found.multipliers * point.row_sizes)[on_rows])
-    if np.abs(forces).max(initial=0.0) <= SETTLED * min(point.row_sizes[0], run.prepared.scale.least_cost):
+    if np.abs(forces).max(initial=0.0) <= SLIGHT * min(point.row_sizes[0], run.prepared.scale.least_cost):
         return found
     return run.confirm(point, NO_VALUES, piece) or found
 
@@ -57,7 +57,7 @@ def _sharpened(found: Stationary) -> Stationary:
     point, limits = found.point, found.piece.limits
     if point.prepared.problem.is_system or finer_unit(found) is None:
         return found
-    is_free = np.minimum(point.x - limits.lower, limits.upper - point.x) > INSIDE * point.step_units
+    is_free = np.minimum(point.x - limits.lower, limits.upper - point.x) > TOUCHING * point.step_units
     corrected = found.lagrangian.corrected(is_free, np.zeros(len(point.x)), multiplier_units(point, found.lagrangian))
     if corrected is None:
         return found

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 
 from pyomo_dcscp.descent import budget
-from pyomo_dcscp.descent.attempt import attempt, from_best
 from pyomo_dcscp.descent.newton.polishing import CLOSE, CLOSEST, NEAR, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.newton.steps import BETTER, cross_kinks, local_solve
 from pyomo_dcscp.descent.run import Ended, Run
-from pyomo_dcscp.descent.strategy import GIVEN
+from pyomo_dcscp.descent.stepping import GIVEN
+from pyomo_dcscp.descent.two_phases import from_best, two_phases
 from pyomo_dcscp.linalg.arrays import NO_VALUES
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.accuracy import finer_unit, meets_own_size
 from pyomo_dcscp.verdicts.certificates import closing_bound
 from pyomo_dcscp.verdicts.evidence import Stop
 from pyomo_dcscp.verdicts.second_order import lower_point
-from pyomo_dcscp.verdicts.stationarity import SETTLED, Stationary, holds
+from pyomo_dcscp.verdicts.stationarity import Stationary, holds
 
-NO_WORSE = 1e-9  # a relative rise of the objective that is put down to rounding
 FAR_BETTER = 0.1  # a feasible point this much better than a stationary one is the answer, though it is not optimal
 UNMOVED = 1e-6  # a start this close, relatively, to its own refinement is returned as it is
 SADDLES = 20  # that one descent leaves, each for a lower stationary point
@@ -35,11 +35,11 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
         return found
     if not run.settings.polish:  # which alone can look across a kink, or finish a rough start
         has_kinks = run.prepared.problem.choices or run.prepared.problem.pairs
-        return found if holds(found, SETTLED) and not has_kinks else None
+        return found if holds(found, SLIGHT) and not has_kinks else None
     if cross_kinks(run, found, CLOSE) is not found:
         return None
     finer = refined(run, found)
-    if finer is None and finer_unit(found) is not None and not holds(found, SETTLED):
+    if finer is None and finer_unit(found) is not None and not holds(found, SLIGHT):
         return None
     if run.prepared.convexity.is_convex and run.prepared.convexity.is_proven and not closing_bound(finer or found):
         return None
@@ -47,7 +47,7 @@ def confirm_start(run: Run, start: Point) -> Stationary | None:
     if finer is None:
         return found
     gain, unit = start.objective - finer.point.objective, min(start.objective_size, run.prepared.scale.least_cost)
-    is_as_good = gain <= SETTLED * unit and meets_own_size(start)
+    is_as_good = gain <= SLIGHT * unit and meets_own_size(start)
     if is_as_good or (abs(finer.point.x - start.x) <= UNMOVED * start.magnitude).all():
         return run.confirm(start, finer.multipliers) or found
     run.record(start, finer.point, 0.0, "polish")
@@ -78,7 +78,7 @@ def no_worse(run: Run, found: Stationary, feasible_start: Point | None) -> Stati
         found = other if other and other.point.objective < objective else found
     if feasible_start is None:
         return found
-    if found.point.objective <= feasible_start.objective + NO_WORSE * feasible_start.objective_size:
+    if found.point.objective <= feasible_start.objective + NOISE * feasible_start.objective_size:
         return found
     if kept := run.confirm(feasible_start, found.multipliers):
         return kept
@@ -87,7 +87,7 @@ def no_worse(run: Run, found: Stationary, feasible_start: Point | None) -> Stati
 
 def descend_from(run: Run, point: Point) -> Stationary | None:
     if not run.settings.polish:
-        return attempt(run, point.x, GIVEN)
+        return two_phases(run, point.x, GIVEN)
     if len(run.prepared.problem.forms) == 1 and budget.obstacle_to_newton(run.prepared):
         return descend_within_bounds(run, point)
     found = local_solve(run, point, FROM_SADDLE)

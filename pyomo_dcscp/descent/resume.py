@@ -10,8 +10,7 @@ import numpy as np
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.convex_route import solve_convex
-from pyomo_dcscp.descent.minimum import NO_WORSE
-from pyomo_dcscp.descent.newton.polish import Warm, polish
+from pyomo_dcscp.descent.newton.polish import Warm
 from pyomo_dcscp.descent.newton.polishing import ACTIVE_SET, CLOSE, Polishing
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.newton.steps import cross_kinks, exported_multipliers
@@ -19,6 +18,7 @@ from pyomo_dcscp.descent.run import Run, Watcher
 from pyomo_dcscp.descent.starts import given_start
 from pyomo_dcscp.engines.choice import Made
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
@@ -78,7 +78,7 @@ def _from_last(run: Run, last: LastAnswer) -> Stationary | None:
     found = _newton(run, start, last)
     if found and feasible_start is not None and not prepared.problem.is_system:
         gained_by_slack = np.maximum(-Stationary(start, found.piece, found.multipliers).row_gains, 0.0).sum()
-        if found.point.objective > start.objective + 2 * gained_by_slack + NO_WORSE * start.objective_size:
+        if found.point.objective > start.objective + 2 * gained_by_slack + NOISE * start.objective_size:
             return None
     if found := found and _accurate_minimum(run, start, found):
         return found
@@ -113,7 +113,7 @@ def _newton(run: Run, start: Point, last: LastAnswer) -> Stationary | None:
         warm = Warm(0 * last.multipliers, 0 * last.forces)
     is_curved = len(prepared.problem.tape.hessians.rows) > 0
     for how in (ACTIVE_SET, RESUMED)[: 1 + (is_curved and not prepared.problem.is_system)]:
-        polished = polish(start, piece.limits, how, run.settings, run.clock, warm)
+        polished = run.polish(start, piece.limits, how, warm)
         for point in (polished.point, polished.on_the_way) if polished and not polished.diverged else ():
             if point is not None and point.is_defined:
                 run.consider(point)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dcscp.descent import budget
-from pyomo_dcscp.descent.attempt import attempt
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.convex.steps import DEPTH
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
@@ -16,7 +15,8 @@ from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, nudged
-from pyomo_dcscp.descent.strategy import GIVEN, Strategy
+from pyomo_dcscp.descent.stepping import GIVEN, Stepping
+from pyomo_dcscp.descent.two_phases import two_phases
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
@@ -73,7 +73,9 @@ def convex_then_newton(run: Run, start: Start) -> Taken:
     else:
         run.remark("route: Newton's method from a start inside the bounds, with regularisation")
     is_given = np.isfinite(run.prepared.original.start).any()
-    yield attempt(run, start.central.x, replace(GIVEN, stay_feasible=run.best is not None) if is_given else Strategy())
+    yield two_phases(
+        run, start.central.x, replace(GIVEN, stay_feasible=run.best is not None) if is_given else Stepping()
+    )
 
 
 def linear_after_newton(run: Run, start: Start) -> Taken:
@@ -84,14 +86,14 @@ def linear_after_newton(run: Run, start: Start) -> Taken:
 
 def unregularised(run: Run, _: Start) -> Taken:
     run.remark("route: Newton's method from beside the start, with no regularisation")
-    strategy = Strategy(effort=0.0, polishing=Polishing(regularised=False), second_polish=False)
-    yield attempt(run, nudged(run.prepared, given_start(run.prepared), run.rng), strategy)
+    stepping = Stepping(effort=0.0, polishing=Polishing(regularised=False), second_polish=False)
+    yield two_phases(run, nudged(run.prepared, given_start(run.prepared), run.rng), stepping)
 
 
 def firm(run: Run, _: Start) -> Taken:
     run.remark("route: more convex steps, under a large penalty")
-    strategy = Strategy(100.0, effort=3.0, polishing=Polishing(rescaled=True))
-    yield attempt(run, central_start(run.prepared, run.rng, 0.3), strategy)
+    stepping = Stepping(100.0, effort=3.0, polishing=Polishing(rescaled=True))
+    yield two_phases(run, central_start(run.prepared, run.rng, 0.3), stepping)
 
 
 def as_written(run: Run, start: Start) -> Taken:

@@ -1,6 +1,7 @@
 """What a descent or a task keeps as it goes: the records of its run, its best feasible point, and its limits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.descent.convex.stepper import Stepper
+from pyomo_dcscp.descent.newton.polish import Polished, Warm, polish
+from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.starts import given_start
 from pyomo_dcscp.engines.choice import Engines, Made
 from pyomo_dcscp.engines.nlp import Watch
@@ -15,6 +18,7 @@ from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.evidence import Bound, Ray, Record, Stop
 from pyomo_dcscp.verdicts.incumbent import Incumbent
@@ -118,6 +122,12 @@ class Run:
         self.check_clock()
         if len(self.records) >= self.settings.max_iterations:
             raise Ended(Stop.ITERATION_LIMIT)
+
+    def polish(self, point: Point, limits: Limits, how: Polishing, warm: Warm | None = None) -> Polished | None:
+        """The one door of descents and moves to Newton's method."""
+        polished = polish(point, limits, replace(how, watch=self.on_iterate), self.settings, self.clock, warm)
+        self.ran_out |= polished is not None and polished.ran_out and "max_iter" in self.settings.newton_options
+        return polished
 
     def confirm(self, point: Point, multipliers: ByRow, piece: Piece | None = None) -> Stationary | None:
         """The point with its multipliers, if it is feasible and stationary.

@@ -11,10 +11,9 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.linalg.arrays import Floats, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt, Solve, kkt_of
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 
-CONVERGED = 1e-9  # each residual, relative to the sum of its terms
 VANISHING = 1e-3  # and to this share of the typical size, where the terms are smaller
-AT_BOUND = 1e-7  # in units; an interior-point method ends about this far inside
 LONGEST = 4.0  # in units; a longer step has left the region where Newton's method converges
 CHORD = 1e-5  # after a step as short as this, the last factors are good enough for another
 
@@ -71,13 +70,13 @@ class _State:
         self._values, self._jacobian = program.values(x) / self._sizes, program.jacobian(x) * self._of_jacobian
         self.is_defined = bool(np.isfinite(self._values.sum() + self._jacobian.sum()))
         terms = add_up(self._rows, np.abs(self._jacobian * (x / self._units)[self._columns]), len(self._y))
-        self._row_error = CONVERGED * (terms + VANISHING)
+        self._row_error = NOISE * (terms + VANISHING)
         self._weigh()
 
     def _weigh(self) -> None:
         forces = self._jacobian * self._y[self._rows]
         self._gradient = add_up(self._columns, forces, len(self._x))
-        self._error = CONVERGED * (add_up(self._columns, np.abs(forces), len(self._x)) + VANISHING)
+        self._error = NOISE * (add_up(self._columns, np.abs(forces), len(self._x)) + VANISHING)
 
     def update_active_set(self, may_release: bool) -> bool:
         """Take in the rows that are broken, and let go of what pulls the wrong way. Says whether the set changed."""
@@ -143,7 +142,7 @@ class _State:
 
 
 def _side(values: Floats, lower: Floats, upper: Floats, force: Floats) -> Floats:
-    on_upper, on_lower = upper - values <= np.maximum(force, AT_BOUND), values - lower <= np.maximum(-force, AT_BOUND)
+    on_upper, on_lower = upper - values <= np.maximum(force, SLIGHT), values - lower <= np.maximum(-force, SLIGHT)
     return np.where(on_upper | (lower == upper), 1.0, np.where(on_lower, -1.0, 0.0))
 
 

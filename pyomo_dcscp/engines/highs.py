@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up
+from pyomo_dcscp.linalg.precision import SLIGHT
 
 LARGE = 30_000  # entries; a smaller LP ends sooner than polling for Ctrl-C would pay
-QP_CHECK = 1e-7  # on the relative residual of a QP's optimality conditions
 
 _Status = highspy.HighsModelStatus
 _Basis = highspy.HighsBasisStatus
@@ -118,5 +118,5 @@ def _solves_qp(sub: Subproblem, step: Floats, multipliers: Floats) -> bool:
     )
     residual, size = add_up(columns, terms, n), add_up(columns, np.abs(terms), n)
     room = np.where(residual > 0, step - sub.lower, sub.upper - step)
-    stationary = (room <= 1e-9) | (np.abs(residual) <= QP_CHECK * size + 1e-12)
+    stationary = (room <= 1e-9) | (np.abs(residual) <= SLIGHT * size + 1e-12)
     return bool(stationary.all()) and sub.violation(step) <= 1e-7 and math.isfinite(size.sum())

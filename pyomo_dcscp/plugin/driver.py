@@ -149,7 +149,7 @@ class _Solve:
         last = None if problem.is_mixed_integer else self._kept.answer
         last = last if last and settings.starts == 1 and last.leads_to(problem, settings) else None
         prepared = self._prepared(problem, last and last.prepared)
-        if contradiction := outside_a_domain(prepared):
+        if contradiction := outside_a_domain(prepared.problem):
             return contradiction, prepared
         if problem.ordered_sets:
             refuse_unbounded_members(problem, prepared.box.ranges, reading.variables, reading.sets)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.stored import migrate
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
 from pyomo_dcscp.expressions.tape import Tape
@@ -23,6 +22,7 @@ from pyomo_dcscp.linalg.arrays import (
 )
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.sides import interleaved
+from pyomo_dcscp.stored import migrate
 
 
 class Tag(NamedTuple):

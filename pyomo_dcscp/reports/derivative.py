@@ -13,14 +13,14 @@ from pyomo_dcscp.descent.newton.polish import Warm, all_multipliers, with_cones
 from pyomo_dcscp.descent.newton.row_program import RowProgram
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt
-from pyomo_dcscp.verdicts.active_set import APEX
+from pyomo_dcscp.linalg.precision import SLIGHT
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 FLAT, REDUNDANT = 1e-9, 1e-14  # on the diagonal, so that flat directions and redundant rows can be factored
 REFINEMENTS, SETTLED = 10, 1e-8  # each takes that regularisation further out, until it changes this little
 FIRM = 1e-3  # in sizes; a bound that is further off is inactive, whatever its multiplier
 SMALL_FORCES = 1e-3  # of the objective's size; the least that a force is measured against
-SLIGHT = 1e3  # times the noise: a relative change of the data that counts as none
+IMMATERIAL = 1e3  # times the noise: a relative change of the data that counts as none
 SUBSETS = 4  # of each kind; each takes a factorization
 AGREEMENT = 1e-6  # relative: of two derivatives that should be one, and of the two sides of the system
 
@@ -41,7 +41,7 @@ class Derivative:
         every, x, self._count = np.arange(len(problem.forms)), point.x, count
         self._program = program = with_cones(point, RowProgram(problem.tape, every, limits))
         y = all_multipliers(program, x, point, Warm(found.multipliers), every).rows
-        is_apex = (x / point.magnitude)[problem.cones.heads] <= APEX
+        is_apex = (x / point.magnitude)[problem.cones.heads] <= SLIGHT
         y[len(every) :] *= ~is_apex
         (rows, columns), (i, j) = program.jacobian_positions, program.hessian_positions
 
@@ -102,7 +102,7 @@ class Derivative:
         speeds = np.abs(
             np.vstack([moves, sparse.csr_array((self._jacobian, self._program.jacobian_positions), shape) @ moves])
         )
-        is_small = (self._room > SLIGHT * self._noise * speeds.max(axis=1)) & (
+        is_small = (self._room > IMMATERIAL * self._noise * speeds.max(axis=1)) & (
             speeds.max(axis=1) > AGREEMENT * self._room
         )
         return self._weak & ~is_small

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dcscp.descent.attempt import attempt, from_best
 from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.descend import paper_from
 from pyomo_dcscp.descent.minimum import local_minimum
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.descent.strategy import Strategy
+from pyomo_dcscp.descent.stepping import Stepping
+from pyomo_dcscp.descent.two_phases import from_best, two_phases
 from pyomo_dcscp.engines.nlp import Watch
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.prepared.point import NEAR
@@ -43,21 +43,21 @@ def result_of(run: Run, method: Callable[[], Finding]) -> Result:
 
 def restart(run: Run, task: Task, x: ByVariable, keeps_shape: bool = False) -> Result:
     """With `keeps_shape`, x is nearly a solution, and most of it is to stay."""
-    strategy = _varied_strategy(run.rng, task.number)
+    stepping = _varied_stepping(run.rng, task.number)
     if keeps_shape or task.known.x is None:
-        strategy = replace(strategy, penalty=max(strategy.penalty, 3.0))
+        stepping = replace(stepping, penalty=max(stepping.penalty, 3.0))
     if keeps_shape:
-        strategy = replace(
-            strategy, effort=min(strategy.effort, 0.4), polishing=replace(strategy.polishing, barrier=1e-3)
+        stepping = replace(
+            stepping, effort=min(stepping.effort, 0.4), polishing=replace(stepping.polishing, barrier=1e-3)
         )
-    return result_of(run, lambda: _descend(run, task.known, x, strategy))
+    return result_of(run, lambda: _descend(run, task.known, x, stepping))
 
 
-def _descend(run: Run, known: Known, x: ByVariable, strategy: Strategy) -> Finding:
+def _descend(run: Run, known: Known, x: ByVariable, stepping: Stepping) -> Finding:
     if not run.settings.is_auto:
         return at_stationary(run, paper_from(run, x))
     run.on_iterate = _dropping(run.prepared, known)
-    found = attempt(run, x, strategy)
+    found = two_phases(run, x, stepping)
     run.on_iterate = None
     if found is None and run.best is not None and run.best.objective < known.lowest:
         found = from_best(run)
@@ -68,12 +68,12 @@ def _descend(run: Run, known: Known, x: ByVariable, strategy: Strategy) -> Findi
     return at_stationary(run, local_minimum(run, found) if may_win else found, may_win)
 
 
-def _varied_strategy(rng: np.random.Generator, number: int) -> Strategy:
+def _varied_stepping(rng: np.random.Generator, number: int) -> Stepping:
     """One setting would lead most starts into one basin."""
     branched, rescaled, regularised = (rng.random(3) < (0.2, 0.5, 0.7)).tolist()
     polishing = Polishing(10 ** rng.uniform(-3.5, 0.5), branched, rescaled, regularised, STEPS)
     effort, penalty = EFFORTS[number % len(EFFORTS)], 10 ** rng.uniform(-2.5, 2.5)
-    return Strategy(penalty, effort=effort, polishing=polishing, second_polish=False)
+    return Stepping(penalty, effort=effort, polishing=polishing, second_polish=False)
 
 
 def _dropping(prepared: Prepared, known: Known) -> Watch:

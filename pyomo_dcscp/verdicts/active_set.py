@@ -8,14 +8,11 @@ import numpy as np
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt, kkt_of
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
+from pyomo_dcscp.linalg.precision import DRIFT, NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-APEX = 1e-7  # the height of a cone below which its squared form has no multiplier
-NO_SLOPE = 1e-9  # of a row's size
-NO_FORCE = 1e-7  # of the objective's size; Ipopt leaves about this much on bounds that hold nothing
-ROUNDING, SLIP = 1e-13, 1e-9  # in sizes: a drift that needs no correction, and one that a row may be left with
 CORRECTIONS = 12  # chord steps back onto the active rows
 INVERSE_STEPS = 20  # each at least halves what is left of the directions that curve up
 FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
@@ -33,7 +30,7 @@ class ActiveSet:
         is_held = _binds(force, room) | (limits.lower == limits.upper)
         cones = point.prepared.problem.cones  # a norm is convex, so no way down begins by changing one
         is_held[cones.heads] = True
-        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= APEX]] = True
+        is_held[cones.members[(x / reach)[cones.heads][cones.owner] <= SLIGHT]] = True
         row_room = np.where(y > 0, limits.row_upper - values, values - limits.row_lower) / sizes
         is_active = (limits.row_lower == limits.row_upper) | _binds(y * sizes / sizes[0], row_room)
 
@@ -41,7 +38,7 @@ class ActiveSet:
         gradients = point.prepared.problem.tape.gradients
         slopes = point.here.jacobian * reach[gradients.columns]
         is_redundant = is_active & (
-            largest(gradients.rows, slopes * ~is_held[gradients.columns], len(y)) <= NO_SLOPE * sizes
+            largest(gradients.rows, slopes * ~is_held[gradients.columns], len(y)) <= NOISE * sizes
         )
         is_redundant &= add_up(gradients.rows, ~is_held[gradients.columns], len(y)) > 0
         is_held[gradients.columns[is_redundant[gradients.rows]]] = False
@@ -54,7 +51,7 @@ class ActiveSet:
         self._column[self.free] = np.arange(len(self.free))
         slopes = slopes * ~is_held[gradients.columns]
         self._lengths = np.sqrt(add_up(gradients.rows, slopes**2, len(y)))
-        self._rows = np.flatnonzero(is_active & (self._lengths > NO_SLOPE * sizes))
+        self._rows = np.flatnonzero(is_active & (self._lengths > NOISE * sizes))
         place = np.full(len(y), -1)
         place[self._rows] = np.arange(len(self._rows))
         used = (place[gradients.rows] >= 0) & (slopes != 0)
@@ -141,11 +138,11 @@ class ActiveSet:
                 return None
             drift = ((point.here.values - origin.here.values) / self._lengths)[self._rows]
             worst = np.abs(drift).max(initial=0.0)
-            if not ROUNDING < worst < last / 2:
+            if not DRIFT < worst < last / 2:
                 break
             direction, x, last = self._solve(np.append(0 * direction, -drift))[: len(self.free)], point.x.copy(), worst
         # A gain that comes of using up the tolerance is none.
-        allowed = np.maximum(origin.excess, 0.0) + SLIP * per_side(origin.row_sizes)
+        allowed = np.maximum(origin.excess, 0.0) + NOISE * per_side(origin.row_sizes)
         keeps_rows = (point.excess <= allowed)[: len(origin.prepared.original.bounds)].all()
         return point if keeps_rows and point.infeasibility <= tolerance and point.is_defined else None
 
@@ -156,4 +153,4 @@ class ActiveSet:
 
 def _binds(force: Floats, room: Floats) -> Mask:
     """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
-    return (np.abs(force) > np.maximum(room, NO_FORCE)) & (room <= FIRM)
+    return (np.abs(force) > np.maximum(room, SLIGHT)) & (room <= FIRM)

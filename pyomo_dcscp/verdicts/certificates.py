@@ -10,22 +10,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
+from pyomo_dcscp.linalg.precision import DRIFT, TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import LOWER, UPPER, in_pairs, per_side, row_of
-from pyomo_dcscp.problem.smooth import Limits
+from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
 from pyomo_dcscp.problem.tightening import tighten
 from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover
 from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 CANCELLED = 1e-14  # a residual below this share of its terms is rounding, and is not followed to infinity
-ROUNDING = 1e-13  # of L, relative to its terms
 CORRECTIONS = 6  # Newton steps on x and y, to cancel the residuals of variables that could go far
-INSIDE = 1e-5  # a variable this many of its units from its bounds, or a row as far from its own, is not held
 
 
 def closing_bound(found: Stationary) -> Bound | None:
@@ -79,8 +78,7 @@ def plain_contradiction(problem: Problem, tolerance: float) -> Finding | None:
     return None
 
 
-def outside_a_domain(prepared: Prepared) -> Finding | None:
-    problem = prepared.problem
+def outside_a_domain(problem: SmoothProblem) -> Finding | None:
     if not (is_crossed := problem.lower > problem.upper).any():
         return None
     detail = "A function of it is defined only outside its bounds."
@@ -100,7 +98,7 @@ def _corrected_bound(
     limits = Limits(lower, upper, *rows)
     x, is_inside = (
         np.clip(point.x, *prepared.box.ranges),
-        np.minimum(point.x - lower, upper - point.x) > INSIDE * point.step_units,
+        np.minimum(point.x - lower, upper - point.x) > TOUCHING * point.step_units,
     )
     wanted = is_inside.copy()
     for step in range(CORRECTIONS + 1):
@@ -111,7 +109,7 @@ def _corrected_bound(
         if (bound := level - float(falls.sum())) > target:
             return bound
         if not step:  # an interior-point method leaves small multipliers on rows that hold nothing
-            y = lagrangian.y * (lagrangian.row_room <= INSIDE * point.row_sizes)
+            y = lagrangian.y * (lagrangian.row_room <= TOUCHING * point.row_sizes)
             lagrangian = Lagrangian(problem, lagrangian.here, y, limits)
             falls = _falls(prepared, lagrangian)
         wanted |= falls > abs(level - target) / len(falls)
@@ -140,5 +138,5 @@ def _falls(prepared: Prepared, lagrangian: Lagrangian) -> ByVariable:
 def _level(prepared: Prepared, lagrangian: Lagrangian) -> float:
     """L, less what the cones and rounding may take."""
     terms = in_pairs(prepared.scale.terms(lagrangian.here)).max(axis=1)
-    rounding = ROUNDING * float(np.abs(lagrangian.y[1:]) @ terms[1:])
+    rounding = DRIFT * float(np.abs(lagrangian.y[1:]) @ terms[1:])
     return float(lagrangian.value - lagrangian.cone_gaps.sum() - rounding)

@@ -9,13 +9,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, VariableMask, add_up
+from pyomo_dcscp.linalg.precision import DRIFT
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
 from pyomo_dcscp.problem.tolerance import ROUNDING, Tolerance
 from pyomo_dcscp.settings import Settings
 
 EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again
-DOUBT = 1e-13  # the rounding that is allowed for in choosing those, relative to a row's terms
 MOVES = np.finfo(float).eps * 2.0 ** np.repeat(np.arange(0, 20, 2), 6)  # relative, and each in a random direction
 
 
@@ -79,7 +79,7 @@ class RowCheck:
         written = 0.0 if has_a_big_m else self._written.largest_term(x, row)
         if beyond <= 2 * max(rounding, ROUNDING * written * is_tame[columns].all()):
             return ""
-        if is_tame[columns].all() or beyond > DOUBT * max(self._terms(x)[row], written):
+        if is_tame[columns].all() or beyond > DRIFT * max(self._terms(x)[row], written):
             return f"As it is written, '{name}' is broken by {excess:.3g}. Write it with smaller numbers."
         return (
             f"Rounding alone breaks '{name}' by {excess:.3g}, at a point that is far larger than the model's data. "
@@ -107,9 +107,9 @@ class RowCheck:
 
     def _doubtful_rows(self, x: ByVariable) -> list[int]:
         here = self._problem.tape.at(x)
-        rounding = DOUBT * per_side(self._terms(x))
+        rounding = DRIFT * per_side(self._terms(x))
         is_safe = both_sides(self._problem.excess(here.values) + rounding <= self._share * self._tolerance.units(here))
-        return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DOUBT)})
+        return sorted({*np.flatnonzero(~is_safe).tolist(), *here.rows_near_an_edge(DRIFT)})
 
     def _broken(self, x: ByVariable, rows: list[int]) -> dict[int, float]:
         """The violation of each row that is beyond its tolerance; NaN where it is undefined."""

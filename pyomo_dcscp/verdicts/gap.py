@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, scaled
 from pyomo_dcscp.linalg.arrays import add_up, largest
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.settings import Settings
 
 GLOBAL = 1e-5  # the gap within which a point is the global optimum
@@ -38,7 +39,7 @@ class Gauge(NamedTuple):
             sums = nearest_to_zero.sum(), np.where(np.isfinite(lo), lo, nearest_to_zero).sum()
             floors = tuple(constant + float(own) for own in sums)
             gauge = gauge._replace(
-                floors=floors, least_above=min(least_cost, float((hi - lo).sum()), _least_step(prepared))
+                floors=floors, least_above=min(least_cost, float((hi - lo).sum()), _least_step(prepared.problem))
             )
         if settings is None:
             return gauge
@@ -77,9 +78,9 @@ class Gauge(NamedTuple):
         return bound == math.inf if objective is None else objective - bound <= self.wanted(objective)
 
 
-def _least_step(prepared: Prepared) -> float:
+def _least_step(problem: SmoothProblem) -> float:
     """The least that a step of an integer moves the objective through a row, as in min t subject to t >= c + a n."""
-    problem, layout = prepared.problem, prepared.problem.tape.layout
+    layout = problem.tape.layout
     form, i, _, a = layout.linear
     costs, is_integer = add_up(i, np.abs(a) * (form == layout.outputs.start), problem.n), problem.is_integer[i]
     in_a_row = form > layout.outputs.start

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.verdicts.evidence import Ray
 from pyomo_dcscp.verdicts.incumbent import Incumbent
 
@@ -34,10 +34,9 @@ def ray_along(path: list[Point], known: Incumbent) -> Ray | None:
     return _ray(path[-1]) if is_sound and _feasible_origin(path[0], known) and not _levels_off(path) else None
 
 
-def of_a_milp(relaxations: Ray, prepared: Prepared, known: Incumbent) -> Ray | None:
+def of_a_milp(relaxations: Ray, problem: SmoothProblem, known: Incumbent) -> Ray | None:
     """A feasible MILP with rational data is unbounded if its relaxation is (Meyer, 1974)."""
-    problem = prepared.problem
-    is_milp = prepared.problem.is_linear and not problem.choices
+    is_milp = problem.is_linear and not problem.choices
     return relaxations._replace(fidelity=problem.fidelity) if is_milp and known.best is not None else None
 
 

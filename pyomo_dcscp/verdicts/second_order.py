@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.linalg.precision import DRIFT, NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.active_set import ActiveSet
 from pyomo_dcscp.verdicts.evidence import Minimum
@@ -22,9 +23,6 @@ LOWEST = 3  # directions of least curvature that are followed
 FLAT = 1e-3  # a curvature below this share of the objective's size may be undone by a higher order
 LENGTHS = 1e-3, 1e-2, 0.1, 0.3, 1.0  # of the probes, in scales
 SHORTER = 1e-4, 1e-5, 1e-6  # where the curvature is negative, and the first of those goes past the dip
-HIDDEN = 1e-9  # a negative curvature beyond this share of the largest is sought by factoring, if that space has none
-NOISE = 1e-13  # a relative change of the objective that rounding can cause
-WORTHWHILE = 1e-7  # the relative gain that makes a point no minimum
 
 
 def local_minimum_at(found: Stationary, tolerance: float) -> Minimum | None:
@@ -50,7 +48,7 @@ def way_down(found: Stationary, tolerance: float) -> Point | None:
         if not (longest := np.abs(direction).max()) > 1e-6:
             continue
         direction = direction / longest
-        curves_down = direction @ (active.hessian @ direction) < -WORTHWHILE * size
+        curves_down = direction @ (active.hessian @ direction) < -SLIGHT * size
         for lengths in (_lengths(active, direction), *([length] for length in SHORTER * bool(curves_down))):
             for sign in (1.0, -1.0):
                 if (lower := _probe(active, sign * direction, lengths, tolerance)) is not None:
@@ -84,7 +82,7 @@ def _directions(active: ActiveSet, size: float) -> Iterator[Floats]:
         yield mixture
         if active.inward.any():  # on many bounds at once, a random direction leaves the box whichever its sign
             yield active.project(np.where(active.inward == 0, mixture, active.inward * np.abs(mixture)))
-    if len(active.free) > WHOLE and (hidden := active.way_of_negative_curvature(HIDDEN, rng)) is not None:
+    if len(active.free) > WHOLE and (hidden := active.way_of_negative_curvature(NOISE, rng)) is not None:
         yield hidden
 
 
@@ -125,7 +123,7 @@ def _lengths(active: ActiveSet, direction: Floats) -> Sequence[float]:
 def _probe(active: ActiveSet, direction: Floats, lengths: Sequence[float], tolerance: float) -> Point | None:
     """Go ever further, until the objective rises. Past a rise lies another basin, which is not the question."""
     origin, lowest, level = active.found.point, None, 0.0
-    noise = NOISE * max(abs(origin.objective), origin.row_sizes[0])
+    noise = DRIFT * max(abs(origin.objective), origin.row_sizes[0])
     part = max(
         Gauge.of(origin.prepared).fine_size(origin.objective), min(origin.row_sizes[0], origin.prepared.scale.rows[0])
     )
@@ -138,6 +136,6 @@ def _probe(active: ActiveSet, direction: Floats, lengths: Sequence[float], toler
         if change > level + noise:
             break
         level = min(level, change)
-        if max(change, trial.objective - origin.objective) < -max(WORTHWHILE * part, noise):
+        if max(change, trial.objective - origin.objective) < -max(SLIGHT * part, noise):
             lowest = trial
     return lowest

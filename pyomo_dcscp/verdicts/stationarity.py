@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus, Subproblem
 from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Floats, add_up, spans
+from pyomo_dcscp.linalg.precision import SLIGHT, TOUCHING
 from pyomo_dcscp.problem.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -18,9 +19,6 @@ from pyomo_dcscp.problem.sides import upper_side
 from pyomo_dcscp.problem.splitting.squares import Squares
 
 STATIONARITY = 1e-4  # the relative first-order gain that may be left
-SETTLED = 1e-7  # the same for a start that is returned unmoved
-CANCELLATION = 1e-7  # a residual below this share of its terms is rounding
-NEARLY_ACTIVE = 1e-5  # a side this near to its bound, in its size, may get a multiplier
 PENALTY = 100.0  # times the other slopes of the objective
 
 
@@ -74,7 +72,7 @@ def _slopes(slopes: Floats, point: Point, piece: Piece) -> Iterator[Floats]:
     room = np.where(
         slopes > 0, (point.x - limits.lower)[gradients.columns], (limits.upper - point.x)[gradients.columns]
     )
-    is_borne = (gradients.rows == 0) & (room <= NEARLY_ACTIVE * point.magnitude[gradients.columns])
+    is_borne = (gradients.rows == 0) & (room <= TOUCHING * point.magnitude[gradients.columns])
     most = PENALTY * np.abs(slopes[(gradients.rows == 0) & ~is_borne]).max(initial=0.0)
     if most and (np.abs(slopes[is_borne]) > most).any():
         yield np.where(is_borne, np.clip(slopes, -most, most), slopes)
@@ -93,7 +91,7 @@ def holds(candidate: Stationary, tolerance: float) -> bool:
 
     # What is left may be rounding among large terms, or lie where the curvature leaves nothing to gain.
     residual = lagrangian.residual
-    failing &= np.abs(residual) > CANCELLATION * lagrangian.terms
+    failing &= np.abs(residual) > SLIGHT * lagrangian.terms
     return bool((residual**2 <= tolerance**2 * point.objective_size * lagrangian.hessian_diagonal)[failing].all())
 
 
@@ -106,7 +104,7 @@ def _least_residual_multipliers(point: Point, piece: Piece, slopes: Floats, engi
     weights[0] = 1 / max(sizes[0], point.prepared.scale.objective)
 
     def room(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        return np.where(lower > -NEARLY_ACTIVE, 0.0, -np.inf), np.where(upper < NEARLY_ACTIVE, 0.0, np.inf)
+        return np.where(lower > -TOUCHING, 0.0, -np.inf), np.where(upper < TOUCHING, 0.0, np.inf)
 
     row_lower, row_upper = room((limits.row_lower - values) * weights, (limits.row_upper - values) * weights)
     rows = np.append(0, np.flatnonzero(((row_lower == 0) | (row_upper == 0)) & (sizes > 0)))

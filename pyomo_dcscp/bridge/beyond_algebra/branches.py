@@ -15,14 +15,13 @@ from pyomo_dcscp.bridge.reader import Reading, read_model
 from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.expressions.graph import Supports
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.precision import SLIGHT, TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.verdicts.evidence import Finding, Stop
 from pyomo_dcscp.verdicts.judge import Judge
 
 MOST_SOLVES = 40  # and two more for each switch, up to as many again
 MOST_STEPS = 100  # of one integer, in search of a switch
-AT_SWITCH = 1e-5  # the relative distance within which a point lies on a switch
-GAIN = 1e-7  # the relative gain for which another branch is preferred
 
 Solve = Callable[[Reading], Judge]
 
@@ -120,7 +119,7 @@ def touched_switches(reading: Reading, x: ByVariable) -> list[Key]:
     evaluator, keys = Evaluator(reading.values_by_id(x)), []
     for comparison, side, _ in reading.switches:
         left, right = evaluator.value(comparison.left), evaluator.value(comparison.right)
-        if comparison.side(evaluator) is not side or abs(left - right) <= AT_SWITCH * max(1.0, abs(left)):
+        if comparison.side(evaluator) is not side or abs(left - right) <= TOUCHING * max(1.0, abs(left)):
             keys.append(comparison.key)
     return keys
 
@@ -128,4 +127,4 @@ def touched_switches(reading: Reading, x: ByVariable) -> list[Key]:
 def _is_better(new: Judge, old: Judge) -> bool:
     if new.best.x is None or old.best.x is None:
         return new.best.x is not None
-    return old.cutoff - new.cutoff > GAIN * old.gauge.size(old.cutoff)
+    return old.cutoff - new.cutoff > SLIGHT * old.gauge.size(old.cutoff)

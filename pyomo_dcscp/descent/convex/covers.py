@@ -6,10 +6,11 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_dcscp.linalg.arrays import VariableMask, add_up
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import SmoothProblem
 
 
-def curved_variables(prepared: Prepared) -> VariableMask:
-    hessians, is_curved = prepared.problem.tape.hessians, np.zeros(prepared.problem.n, dtype=bool)
+def curved_variables(problem: SmoothProblem) -> VariableMask:
+    hessians, is_curved = problem.tape.hessians, np.zeros(problem.n, dtype=bool)
     is_curved[hessians.rows] = is_curved[hessians.columns] = True
     return is_curved
 
@@ -19,7 +20,7 @@ def covers(prepared: Prepared) -> list[VariableMask]:
 
     The side with the narrower ranges comes first. It tends to be shares or qualities, at which some flow fits.
     """
-    hessians, n, is_curved = prepared.problem.tape.hessians, prepared.problem.n, curved_variables(prepared)
+    hessians, n, is_curved = prepared.problem.tape.hessians, prepared.problem.n, curved_variables(prepared.problem)
     i, j = hessians.rows, hessians.columns
     edges = np.append(i, j), n + np.append(j, i)
     doubled = sparse.coo_array((np.ones(2 * len(i)), edges), shape=(2 * n, 2 * n))

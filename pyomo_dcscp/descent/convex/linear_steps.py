@@ -15,6 +15,7 @@ from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus
 from pyomo_dcscp.linalg.arrays import ByVariable, Mask, VariableMask
+from pyomo_dcscp.linalg.precision import SLIGHT
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.scale import WIDEST
@@ -28,7 +29,6 @@ LINEAR_RADIUS = 0.5  # of the first trust region, in scales
 MOST_LINEAR_STEPS = 200
 LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
 RESTORE_EVERY = 3  # steps, after which a feasible point is sought beside the iterate, at the cost of two LPs
-ACCURACY = 1e-7
 POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, below and above which the trust region halves and doubles
 
 
@@ -41,7 +41,7 @@ class LinearSteps:
         self._limits = Piece.at(start, branched=False).limits._replace(
             lower=prepared.box.lower, upper=prepared.box.upper
         )
-        self._is_curved = curved_variables(prepared)
+        self._is_curved = curved_variables(prepared.problem)
         self._is_soft = prepared.problem.is_curved
         self._penalty = np.where(self._is_soft, LINEAR_PENALTY, np.inf)
         self._covers = covers(prepared)
@@ -56,7 +56,7 @@ class LinearSteps:
             # The start need not meet the linear rows, so the first step may go as far as the ranges allow.
             limits = self._within(radius if number else np.where(run.prepared.scale.is_boxed, np.inf, WIDEST))
             model = LinearModel(point, limits, self._sizes, self._penalty)
-            solution = self._engines.solve(model.subproblem, ACCURACY)
+            solution = self._engines.solve(model.subproblem, SLIGHT)
             run.check_clock()
             if solution.status is not EngineStatus.SOLVED or not (new := model.landing(solution)).is_defined:
                 break
@@ -70,7 +70,7 @@ class LinearSteps:
             elif number and gain > GOOD * predicted:
                 radius = min(2 * radius, 1.0)
 
-            in_use = model.slacks(solution) > ACCURACY
+            in_use = model.slacks(solution) > SLIGHT
             size = max(abs(point.objective) / self._sizes[0], SIZE_FLOOR)
             if number and predicted <= LINEAR_PROGRESS * size and not in_use.any():
                 if run.is_feasible(self.point):
@@ -109,7 +109,7 @@ class LinearSteps:
         origin = Point(run.prepared, np.clip(0.0, lower, upper))
         limits, no_slack = limits._replace(lower=lower, upper=upper), np.full(len(self._sizes), np.inf)
         model = LinearModel(origin if origin.is_defined else point, limits, self._sizes, no_slack)
-        solution = Engines("auto", run.clock).solve(model.subproblem, ACCURACY)
+        solution = Engines("auto", run.clock).solve(model.subproblem, SLIGHT)
         run.check_clock()
         if solution.status is not EngineStatus.SOLVED or not (new := model.landing(solution)).is_defined:
             return None

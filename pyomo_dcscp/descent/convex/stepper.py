@@ -9,6 +9,7 @@ from pyomo_dcscp.descent.convex.convex_model import ConvexModel, Request, tangen
 from pyomo_dcscp.engines.choice import Engines
 from pyomo_dcscp.engines.subproblem import EngineStatus, Solution
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared import screening
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
@@ -24,8 +25,6 @@ SIGMA_RISE = 10.0  # the most in one go
 SIGMA_FALL = 3.0  # the same after a step that was accepted
 SIGMA_TRIES = 25  # of one step
 ABOVE_WITHIN = 0.01  # of the engine's accuracy, which no model can be judged beyond
-LEAST_SIGMA = 1e-9  # of a row's size; at zero, a flat term would never get any curvature
-ACTIVE = 1e-7  # a row this near its bound, in its size, is kept in the next subproblem
 
 
 class Step(NamedTuple):
@@ -50,7 +49,7 @@ class Stepper:
         if not len(self.sigma):
             self.sigma = FIRST_SIGMA * slopes
         for _ in range(SIGMA_TRIES):
-            self.sigma = np.maximum(self.sigma, LEAST_SIGMA * point.row_sizes[row_of(fallback.sides)])
+            self.sigma = np.maximum(self.sigma, NOISE * point.row_sizes[row_of(fallback.sides)])
             squares: Squares = fallback.squares(here, self.sigma, wanted)
             owned = squares.handed_to(fallback.sides, np.ones(fallback.size))
             step = self._plain_step(point, replace(request, fallback_squares=owned), accuracy)
@@ -94,6 +93,6 @@ class Stepper:
             change = point.here.along(model.subproblem.point(solution.step) - point.x)
             tangents = excess + factor * per_side(change)
             if not len(broken := screening.most_broken(point, left_out, tangents)):
-                self._active = linear & (tangents > -ACTIVE * per_side(point.row_sizes))
+                self._active = linear & (tangents > -SLIGHT * per_side(point.row_sizes))
                 return model, solution
             left_out[broken] = False

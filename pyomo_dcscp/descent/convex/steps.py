@@ -11,9 +11,10 @@ from pyomo_dcscp.descent.convex.projection import project
 from pyomo_dcscp.descent.convex.stepper import Step
 from pyomo_dcscp.descent.newton.divergence import check_for_ray, has_diverged
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.descent.strategy import GIVEN, Strategy
+from pyomo_dcscp.descent.stepping import GIVEN, Stepping
 from pyomo_dcscp.engines.subproblem import EngineStatus
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, BySide
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared import screening
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -28,10 +29,9 @@ DESCENT_SHARE = 0.5  # of the time limit, after which the polish takes over
 ROUGH = 2e-8, 1e-5  # the range of the accuracy asked of engines, for steps that a polish will follow
 ROUGH_SHARE = 1e-4  # within that range, the error allowed relative to the objective
 SCREEN_RADIUS = 0.1  # of steps that leave rows out; short ones break few of them
-NOISE = 1e-9  # a relative change or violation that is the engine's error
 MET = 1e-6  # the relative violation within which a hard row counts as met
-IN_USE = 1e-7  # a scaled slack above this is the solution's choice, and not the engine's error
-UNPOLISHED, AT_A_VERTEX = 1e-4, 1e-2  # of `tolerance`: the gain that ends steps which no polish follows, and LPs
+UNPOLISHED = 1e-4  # of `tolerance`: the gain that ends steps which no polish follows
+AT_A_VERTEX = 1e-2  # the same for LPs
 
 
 class Reached(NamedTuple):
@@ -49,18 +49,18 @@ class StoppingRule(NamedTuple):
     stride: float  # a scaled step below this, to such a point, shows that the basin is found
 
 
-def convex_steps(run: Run, point: Point, strategy: Strategy) -> Reached:
-    prepared, stop = run.prepared, _stopping_rule(run, strategy)
+def convex_steps(run: Run, point: Point, stepping: Stepping) -> Reached:
+    prepared, stop = run.prepared, _stopping_rule(run, stepping)
     if not stop.steps:
         return Reached(point)
-    soft = prepared.sides.soft & (per_side(prepared.sides.has_no_interior) | (not strategy.stay_feasible))
-    mu, units = np.full(len(soft), strategy.penalty), point.row_sizes[0] / per_side(point.row_sizes)
+    soft = prepared.sides.soft & (per_side(prepared.sides.has_no_interior) | (not stepping.stay_feasible))
+    mu, units = np.full(len(soft), stepping.penalty), point.row_sizes[0] / per_side(point.row_sizes)
     last, previous = Reached(point), point
     for _ in range(stop.steps):
         run.check_limits()
         penalty = np.where(soft, mu * units, np.inf)
-        base = _extrapolated(point, previous, penalty, strategy.momentum)
-        if (step := _recovering_step(run, base, penalty, strategy)) is None:
+        base = _extrapolated(point, previous, penalty, stepping.momentum)
+        if (step := _recovering_step(run, base, penalty, stepping)) is None:
             break
         gain = point.merit(penalty) - step.point.merit(penalty)
         size = max(abs(step.point.objective), SIZE_FLOOR * step.point.row_sizes[0])
@@ -81,27 +81,27 @@ def convex_steps(run: Run, point: Point, strategy: Strategy) -> Reached:
         is_late = run.settings.polish and run.clock.is_past(DESCENT_SHARE)
         if is_late or (is_slow and mu.max() >= PENALTY_RANGE):
             break
-        in_use = step.slacks > IN_USE * per_side(previous.row_sizes)
+        in_use = step.slacks > SLIGHT * per_side(previous.row_sizes)
         if in_use.any() and depth > NOISE:
-            growth = run.settings.penalty_growth or strategy.growth ** (1 + is_slow)
+            growth = run.settings.penalty_growth or stepping.growth ** (1 + is_slow)
             mu = np.minimum(mu * np.where(in_use, growth, 1.0), PENALTY_RANGE)
     return last
 
 
-def _stopping_rule(run: Run, strategy: Strategy) -> StoppingRule:
+def _stopping_rule(run: Run, stepping: Stepping) -> StoppingRule:
     """Linear subproblems are cheap and soon end at a vertex. Curved ones converge slowly, and cost more."""
     prepared, tolerance = run.prepared, run.settings.tolerance
     if not run.settings.polish:
         return StoppingRule(run.settings.max_iterations + 1, UNPOLISHED * tolerance, NOISE, 0.0)
-    steps = budget.affordable_steps(prepared, strategy.effort)
+    steps = budget.affordable_steps(prepared, stepping.effort)
     if not steps and not run.settings.steers_convex_steps:
         return StoppingRule(0, 0.0, 0.0, 0.0)
     if prepared.convexity.subproblem_is_lp:
         return StoppingRule(steps, AT_A_VERTEX * tolerance, DEPTH, 0.0)
     if run.settings.steers_convex_steps:
-        steps = budget.usual_steps(prepared, strategy.effort)
+        steps = budget.usual_steps(prepared, stepping.effort)
     # Along curved equalities a large penalty allows only short steps, so being near them is enough.
-    creeps = strategy.penalty >= GIVEN.penalty and prepared.sides.has_no_interior.any()
+    creeps = stepping.penalty >= GIVEN.penalty and prepared.sides.has_no_interior.any()
     return StoppingRule(steps, PROGRESS, DEPTH, np.inf if creeps else STRIDE)
 
 
@@ -118,11 +118,11 @@ def _extrapolated(point: Point, previous: Point, penalty: BySide, momentum: floa
     return ahead if (ahead.excess <= NOISE * prepared.scale.sides)[np.isinf(penalty)].all() else point
 
 
-def _recovering_step(run: Run, point: Point, penalty: BySide, strategy: Strategy) -> Step | None:
+def _recovering_step(run: Run, point: Point, penalty: BySide, stepping: Stepping) -> Step | None:
     """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
     relative = ROUGH_SHARE * point.objective_size / point.row_sizes[0]
     accuracy = float(np.clip(relative, *ROUGH)) if run.settings.polish else FINE
-    radius = SCREEN_RADIUS if screening.is_crowded(run.prepared, run.prepared.sides.linear) else strategy.radius
+    radius = SCREEN_RADIUS if screening.is_crowded(run.prepared.problem, run.prepared.sides.linear) else stepping.radius
     request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, radius)
     step = run.stepper.step(point, request, accuracy)
     if isinstance(step, EngineStatus):

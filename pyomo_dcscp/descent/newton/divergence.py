@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dcscp.descent.newton.options import DIVERGED
-from pyomo_dcscp.descent.newton.polish import Polished, polish
+from pyomo_dcscp.descent.newton.polish import Polished
 from pyomo_dcscp.descent.newton.polishing import PLAIN
 from pyomo_dcscp.descent.run import Ended, Run
 from pyomo_dcscp.problem.prepared.pieces import Piece
@@ -36,7 +36,7 @@ def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
         return diverged
     path = [diverged.point]
     for _ in range(LEGS):
-        onward = polish(path[-1], piece.limits, ONWARD, run.settings, run.clock)
+        onward = run.polish(path[-1], piece.limits, ONWARD)
         run.check_clock()
         if onward is None or not goes_on(path[-1], onward.point, tolerance):
             return diverged

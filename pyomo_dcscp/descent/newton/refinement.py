@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.divergence import follow
-from pyomo_dcscp.descent.newton.polish import Polished, Warm, polish
+from pyomo_dcscp.descent.newton.polish import Polished, Warm
 from pyomo_dcscp.descent.newton.polishing import QUICK, Goal, Polishing
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.verdicts.accuracy import finer_unit
@@ -20,8 +20,10 @@ BARRIER = 1e-9, 1e-1  # the range of the first barrier, which follows what is le
 
 def refined(run: Run, rough: Stationary) -> Stationary | None:
     """A confirmed answer that is more accurate than `rough`, or None if there is no need of one or none is found."""
-    found = None
-    if not run.settings.polish or (run.is_feasible(rough.point) and _is_too_dear(run)):
+    found, problem = None, run.prepared.problem
+    if not run.settings.polish:
+        return None
+    if problem.is_large and not problem.is_system and run.is_feasible(rough.point) and problem.fills_in:  # too dear
         return None
     for _ in range(ROUNDS):
         if (unit := finer_unit(rough)) is None and (found or run.is_feasible(rough.point)):
@@ -33,21 +35,17 @@ def refined(run: Run, rough: Stationary) -> Stationary | None:
         if confirmed and (run.is_feasible(confirmed.point) or not run.is_feasible(rough.point)):
             run.record_in_place(confirmed.point)
             found = confirmed
-        if not polished.converged and run.prepared.problem.is_large:
+        if not polished.converged and problem.is_large:
             break
         rough = confirmed or finer
     return found
 
 
-def _is_too_dear(run: Run) -> bool:
-    return run.prepared.problem.is_large and not run.prepared.problem.is_system and run.prepared.problem.fills_in
-
-
 def _quick_steps(run: Run, rough: Stationary) -> Polished | None:
     """Our own, if they give all the accuracy that is wanted."""
-    if run.prepared.problem.is_system or not budget.suits_quick_steps(run.prepared, run.settings):
+    if run.prepared.problem.is_system or not budget.suits_quick_steps(run.prepared.problem, run.settings):
         return None
-    polished = polish(rough.point, rough.piece.limits, QUICK, run.settings, run.clock, Warm(rough.multipliers))
+    polished = run.polish(rough.point, rough.piece.limits, QUICK, Warm(rough.multipliers))
     if polished is None or not (polished.converged and rough.point.is_near(polished.point)):
         return None
     return polished if finer_unit(Stationary(polished.point, rough.piece, polished.multipliers)) is None else None
@@ -59,7 +57,7 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     how = replace(REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
     how = replace(how, goal=Goal.NEAREST, is_square=True, patience=8) if is_system else how
     warm = None if is_system else Warm(rough.multipliers)
-    polished = _quick_steps(run, rough) or polish(point, piece.limits, how, run.settings, run.clock, warm)
+    polished = _quick_steps(run, rough) or run.polish(point, piece.limits, how, warm)
     if polished is not None and polished.diverged:
         polished = follow(run, polished, piece)
     if polished is None or polished.diverged:

@@ -6,11 +6,12 @@ import numpy as np
 
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.divergence import follow
-from pyomo_dcscp.descent.newton.polish import Polished, Warm, polish
+from pyomo_dcscp.descent.newton.polish import Polished, Warm
 from pyomo_dcscp.descent.newton.polishing import CLOSE, NEAR, PLAIN, QUICK, Goal, Polishing
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByRow
+from pyomo_dcscp.linalg.precision import SLIGHT
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
@@ -25,7 +26,6 @@ CROSSINGS = 20  # of kinks, each to a lower piece
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
-WORTH_CROSSING = 1e-7  # the relative gain on another piece that is more than Ipopt's error
 NEARLY_ROUNDING = (
     1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its absolute tolerance
 )
@@ -50,11 +50,11 @@ def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:
 
 def quick_solve(run: Run, point: Point, multipliers: ByRow) -> Stationary | None:
     """Our own full steps, for a point that convex steps have brought close. They cost a fraction of Ipopt's."""
-    if not (len(multipliers) and budget.suits_quick_steps(run.prepared, run.settings)):
+    if not (len(multipliers) and budget.suits_quick_steps(run.prepared.problem, run.settings)):
         return None
     piece = Piece.at(point)
     run.check_limits()
-    polished = polish(point, piece.limits, QUICK, run.settings, run.clock, Warm(multipliers))
+    polished = run.polish(point, piece.limits, QUICK, Warm(multipliers))
     if polished is None or not polished.converged:
         return None
     allowed = np.abs(multipliers) @ np.maximum(in_pairs(point.excess).max(axis=1), 0.0)  # for what the rows lack
@@ -105,7 +105,7 @@ def _across(run: Run, found: Stationary, how: Polishing) -> Stationary | None:
     here = found.point
     for piece in found.piece.neighbours(here, found.shadow_prices):
         polished = _polish(run, here, piece, how)
-        if polished is None or polished.point.objective > here.objective - WORTH_CROSSING * here.objective_size:
+        if polished is None or polished.point.objective > here.objective - SLIGHT * here.objective_size:
             continue
         if better := run.confirm(polished.point, polished.multipliers, piece):
             run.record(here, polished.point, 0.0, "polish")
@@ -131,11 +131,9 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Polished | None:
     run.check_limits()
-    how = replace(how, watch=run.on_iterate)
     # While there is no feasible point, a slow polish must leave time to find one.
     with run.clock.paused_at(RESCUE_SHARE if run.best is None else 1.0):
-        polished = polish(point, piece.limits, how, run.settings, run.clock, warm)
-    run.ran_out |= polished is not None and polished.ran_out and "max_iter" in run.settings.newton_options
+        polished = run.polish(point, piece.limits, how, warm)
     if polished is not None and polished.diverged and piece.slack is None:
         polished = follow(run, polished, piece)
     if polished is not None and not polished.diverged:

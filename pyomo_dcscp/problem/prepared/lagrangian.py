@@ -9,9 +9,8 @@ import numpy as np
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, ByVariable, Floats, Indices, VariableMask, add_up
 from pyomo_dcscp.linalg.least_norm import saddle_solver
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
-
-VANISHED = 1e-9  # a multiplier that one correction shrinks to this share is zero
 
 
 class Lagrangian:
@@ -105,7 +104,7 @@ class Lagrangian:
         step[unknowns] = solve(np.append(np.zeros(shape[1]), -residual[wanted] / lengths[wanted]))[: shape[1]]
         step *= units
         y = self.y + step[n:]
-        return self.x + step[:n], np.where(np.abs(y) > VANISHED * np.abs(self.y), y, 0.0)
+        return self.x + step[:n], np.where(np.abs(y) > NOISE * np.abs(self.y), y, 0.0)
 
     @cached_property
     def _forces(self) -> Floats:

@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, SideMask
+from pyomo_dcscp.linalg.precision import SLIGHT, TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import LOWER, UPPER, lower_side
 from pyomo_dcscp.problem.smooth import Limits, Role
 
-KINK = 1e-5  # a scaled gap within which another piece counts as active too
 SINGLE_FLIPS = 3  # pieces that are tried one at a time at one point; each costs a polish
-PULL = 1e-7  # a multiplier below this share of the objective's size is no reason to try the other branch
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Piece:
         changes: list[tuple[bool, int, int]] = []
         for k, (ties, active) in enumerate(zip(problem.choices, self.ties.tolist())):
             if shadow_prices is None or shadow_prices[problem.n + active] != 0:
-                near = values[ties] >= values[active] - KINK * point.row_sizes[active]
+                near = values[ties] >= values[active] - TOUCHING * point.row_sizes[active]
                 changes += [(False, k, tie) for tie in ties[near].tolist() if tie != active]
         if self.branches is not None and shadow_prices is not None:
             _, place, sign, _ = problem.pair_table
@@ -83,7 +82,7 @@ class Piece:
             pull = -(sign * shadow_prices[place] * np.append(point.step_units, point.row_sizes)[place])[
                 pairs, self.branches
             ]
-            doubtful = (self.gaps(point).max(axis=1) <= KINK) & (pull > PULL * point.row_sizes[0])
+            doubtful = (self.gaps(point).max(axis=1) <= TOUCHING) & (pull > SLIGHT * point.row_sizes[0])
             changes += [(True, k, 1 - self.branches[k]) for k in sorted(pairs[doubtful], key=lambda k: -pull[k])]
         if len(changes) > 1:
             yield self._changed(changes)

@@ -10,7 +10,7 @@ from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.problem.tolerance import ROUNDING
 
 NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
-SLIGHT = 1e-11  # of a row's unit; less rounding than this is far within any tolerance
+NEGLIGIBLE = 1e-11  # of a row's unit; less rounding than this is far within any tolerance
 
 
 class Point:
@@ -56,7 +56,7 @@ class Point:
     def infeasibility(self) -> float:
         """What decides feasibility. Rounding is allowed for, in the terms that the model's data makes large."""
         worst = self._worst(self.feasibility_units)
-        if worst < ROUNDING or (ROUNDING * self.terms < SLIGHT * self.feasibility_units).all():
+        if worst < ROUNDING or (ROUNDING * self.terms < NEGLIGIBLE * self.feasibility_units).all():
             return worst
         rounding = self.prepared.scale.tolerance.rounding(self.here, self.prepared.is_tame(self.x))
         return self._worst(self.feasibility_units, per_side(rounding))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable, Floats, add_up, largest
+from pyomo_dcscp.linalg.precision import DRIFT
 from pyomo_dcscp.problem.prepared.magnitudes import likely_sizes, term_sizes
 from pyomo_dcscp.problem.sides import interleaved, per_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
@@ -22,7 +23,6 @@ FITTING, NEAR_ONE = (0.05, 1e5), (0.2, 20.0)
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
 WIDEST_ESTIMATED = 100.0  # the same where the size is estimated, and so more than a guess of 1
 NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reason for shorter steps
-NOISE = 1e-13  # a derived bound below this share of the likely size is a rounded zero
 GRACE = 10.0  # a row is held more tightly than documented only once its terms are this much smaller than 1
 VANISHING = 1e-6  # terms below this share of their typical size are taken to be on their way to zero
 FAINT, FAINTEST = 1e-3, 1e-30  # an objective below this share of its least term is sized by its values, down to that
@@ -141,7 +141,7 @@ class Scale:
 def _sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable) -> tuple[ByVariable, ByVariable]:
     likely = likely_sizes(problem)
     farthest, width = np.maximum(np.abs(lower), np.abs(upper)), problem.upper - problem.lower
-    size = np.where(farthest > NOISE * likely, np.clip(likely, np.abs(np.clip(0.0, lower, upper)), farthest), likely)
+    size = np.where(farthest > DRIFT * likely, np.clip(likely, np.abs(np.clip(0.0, lower, upper)), farthest), likely)
     size = np.where(width > 0, np.minimum(size, width), size)
     least, most = FITTING if size.min(initial=1.0) >= FITTING[0] else NEAR_ONE
     typical = np.where((least <= size) & (size <= most), 1.0, size)

@@ -3,26 +3,25 @@
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import BySide, Indices, Mask, SideMask, add_up
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import row_of
-from pyomo_dcscp.problem.smooth import Limits
+from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
 
 # Keeping fewer rows makes a subproblem cheaper, and more likely to be solved again.
 SCREEN_ABOVE = 6  # rows a variable, from which some are left out
 SCREEN_FLOOR = 200  # so many rows cost too little to leave out
 SCREEN_KEEP = 3  # rows a variable that are kept
-BROKEN = 1e-9  # of a row's size; a smaller violation is the engine's error
 BOX = 1e-3, 1e3  # the least and the greatest radius of the box around a polish, in units of steps
 
 
-def is_crowded(prepared: Prepared, candidates: Mask) -> bool:
-    return bool(candidates.sum() > SCREEN_ABOVE * prepared.problem.n + SCREEN_FLOOR)
+def is_crowded(problem: SmoothProblem, candidates: Mask) -> bool:
+    return bool(candidates.sum() > SCREEN_ABOVE * problem.n + SCREEN_FLOOR)
 
 
 def nearest(point: Point, candidates: SideMask, excess: BySide) -> SideMask:
     """A mask of the candidate sides that are broken or closest to their bounds; all of them if they are few."""
-    if not is_crowded(point.prepared, candidates):
+    if not is_crowded(point.prepared.problem, candidates):
         return candidates
     sides, n = np.flatnonzero(candidates), point.prepared.problem.n
     nearness = excess[sides] / point.row_sizes[row_of(sides)]
@@ -36,7 +35,7 @@ def most_broken(point: Point, left_out: SideMask, excess: BySide) -> Indices:
     """The numbers of the sides to add."""
     sides = np.flatnonzero(left_out)
     depth = excess[sides] / point.row_sizes[row_of(sides)]
-    sides, depth = sides[depth > BROKEN], depth[depth > BROKEN]
+    sides, depth = sides[depth > NOISE], depth[depth > NOISE]
     count = max(SCREEN_KEEP * point.prepared.problem.n, int((~left_out & point.prepared.problem.imposed).sum()))
     return sides if len(sides) <= count else sides[np.argpartition(-depth, count)[:count]]
 

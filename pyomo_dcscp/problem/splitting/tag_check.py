@@ -11,12 +11,12 @@ from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.problem import Tag
 from pyomo_dcscp.problem.splitting.curvature import Curvatures
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature
 
 SAMPLES = 60
-AGREEMENT = 1e-9  # relative to the size of the values compared
 
 
 def _samples(lower: Floats, upper: Floats, rng: np.random.Generator) -> Iterator[Floats]:
@@ -49,7 +49,7 @@ def orient(graph: Graph, form: Form, u: Form, v: Form, lower: Floats, upper: Flo
     calmest = size.argmin()
     for a, b, sign in ((u, v, 1.0), (v, u, -1.0)):
         rest = values[:, 0] - sign * (values[:, 1] - values[:, 2])
-        if (np.abs(rest - rest[calmest]) <= AGREEMENT * (size + size[calmest])).all():
+        if (np.abs(rest - rest[calmest]) <= NOISE * (size + size[calmest])).all():
             return Tag(a, b, float(rest[calmest]))
     return None
 
@@ -75,5 +75,5 @@ def shown_nonconvex(graph: Graph, forms: Sequence[Form], lower: Floats, upper: F
         for b in (far, a + 0.05 * (far - a), np.where(few, far, a)):
             at_a, at_b, between = (tape.at(x).values for x in (a, b, (a + b) / 2))
             with np.errstate(all="ignore"):
-                guilty |= between - (at_a + at_b) / 2 > AGREEMENT * (1 + np.abs(at_a) + np.abs(at_b))
+                guilty |= between - (at_a + at_b) / 2 > NOISE * (1 + np.abs(at_a) + np.abs(at_b))
     return [k for k, is_guilty in zip(doubtful, guilty) if is_guilty]

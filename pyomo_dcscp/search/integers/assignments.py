@@ -17,7 +17,6 @@ from pyomo_dcscp.search.integers.notes import Notes, key_of
 from pyomo_dcscp.search.move import End, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Bound, Finding
 
-WHOLE = 1e-5  # an integer of a relaxation that is this near to a whole number is one
 PRUNED = 0.4  # of the gap that is wanted, by which a cutoff lies below the best point; HiGHS may take another half
 CREDIT = 2  # assignments on which convex steps may fail, beyond those that they rescue
 FIXED_SHARE = 0.1  # of the time limit, for Newton's method on one assignment

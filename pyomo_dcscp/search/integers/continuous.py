@@ -4,11 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from pyomo_dcscp.descent.attempt import attempt
-from pyomo_dcscp.descent.newton.polish import Polished, polish
+from pyomo_dcscp.descent.newton.polish import Polished
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Ended, Run
-from pyomo_dcscp.descent.strategy import Strategy
+from pyomo_dcscp.descent.stepping import Stepping
+from pyomo_dcscp.descent.two_phases import two_phases
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -20,7 +20,7 @@ Ends = tuple[ByVariable, ByVariable]
 
 INWARD = 1e-3, 0.1  # shares of a size, by which a start leaves its bounds if a function is undefined on them
 CONVEX_SHARE = 0.15  # of the time limit, for the convex steps in one box
-FIRM = Strategy(10.0, polishing=Polishing(patience=60), second_polish=False)
+FIRM = Stepping(10.0, polishing=Polishing(patience=60), second_polish=False)
 
 
 def newton_in(run: Run, x: ByVariable, box: Ends, how: Polishing) -> Polished | None:
@@ -32,7 +32,7 @@ def newton_in(run: Run, x: ByVariable, box: Ends, how: Polishing) -> Polished | 
     for share in (0.0, *INWARD):
         margin = share * np.minimum(upper - lower, prepared.scale.typical[own])
         if (start := Point(prepared, np.clip(x[own], lower + margin, upper - margin))).is_defined:
-            return polish(start, limits, how, run.settings, run.clock)
+            return run.polish(start, limits, how)
     return None
 
 
@@ -49,7 +49,7 @@ def convex_steps_in(run: Run, x: ByVariable, box: Ends) -> Point | None:
     )
     inner = Run(part, run.settings, run.clock)
     with suppress(Ended), run.clock.paused_after(CONVEX_SHARE):
-        attempt(inner, np.clip(x[own], part.box.lower[own], part.box.upper[own]), FIRM)
+        two_phases(inner, np.clip(x[own], part.box.lower[own], part.box.upper[own]), FIRM)
     return (found := inner.best or inner.closest) and Point.at_values(prepared, found.values)
 
 

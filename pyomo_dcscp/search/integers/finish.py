@@ -97,7 +97,7 @@ def _look_for_a_ray(run: Run) -> None:
         return
     if prepared.problem.is_linear:
         ray = descend_on(original.relaxed(best.values), run.settings, run.clock).ray
-        if ray and (ray := of_a_milp(ray, prepared, run.incumbent)):
+        if ray and (ray := of_a_milp(ray, prepared.problem, run.incumbent)):
             raise Ended(ray=ray)
     near = run.incumbent.first_feasible or best
     if (far := _far_point(run, near)) is None:

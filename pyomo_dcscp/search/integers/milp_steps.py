@@ -9,10 +9,11 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.integers.assignments import FIXED, WHOLE, Assignments
+from pyomo_dcscp.search.integers.assignments import FIXED, Assignments
 from pyomo_dcscp.search.integers.continuous import newton_in
 from pyomo_dcscp.search.integers.tabu import tabu_search
 from pyomo_dcscp.search.move import Known
@@ -93,7 +94,7 @@ class MilpSteps:
     def round(self, point: Point) -> None:
         """To the nearest assignment that the outer model allows."""
         target = self._run.prepared.original.assignment_at(point.values)
-        is_whole = (np.abs(target - np.round(target)) <= WHOLE).all()
+        is_whole = (np.abs(target - np.round(target)) <= TOUCHING).all()
         if not (is_whole and self.fix(np.round(target), point.x) and self._run.best is not None):
             self.take(Step(point.x, 1.0, towards=target), NODES, ROUGH_GAP, ROUNDING_SHARE)
 

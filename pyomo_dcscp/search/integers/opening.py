@@ -7,9 +7,10 @@ from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import SPREAD, central_start
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.problem import Problem
-from pyomo_dcscp.search.integers.assignments import WHOLE, Assignments
+from pyomo_dcscp.search.integers.assignments import Assignments
 from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
 from pyomo_dcscp.search.integers.notes import Notes
 from pyomo_dcscp.search.move import End, Known, Result
@@ -56,4 +57,4 @@ def _has_an_assignment(problem: Problem, x: ByVariable) -> bool:
     if np.isnan(x[problem.is_discrete]).any():
         return False
     lower, upper = problem.box_of(np.round(problem.assignment_at(x)))
-    return bool(((lower <= upper) & (np.abs(x - np.clip(x, lower, upper)) <= WHOLE))[problem.is_discrete].all())
+    return bool(((lower <= upper) & (np.abs(x - np.clip(x, lower, upper)) <= TOUCHING))[problem.is_discrete].all())

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from pyomo_dcscp.clock import PIVOT, Clock
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, add_up
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 
 STEPS_EACH = 30  # for each integer; more find better points, ever more slowly
@@ -15,7 +16,6 @@ MOST_STEPS = 20_000
 WORK = 3e7  # entries, over all steps that evaluate the model
 RISE = 1.15  # of a broken row's weight; a faster one stays nearer to feasibility, and crosses less
 FALL = 0.9  # of all weights while the rows hold
-MET = 1e-9  # the relative violation at which a row holds
 
 
 def tabu_search(prepared: Prepared) -> "Tabu | None":
@@ -84,7 +84,7 @@ class Tabu:
             add_up(rows, np.abs(slopes), len(values)) / np.bincount(rows, minlength=len(values)), 1e-300
         )
         prices = np.nan_to_num((np.abs(gradient[moved] * directions + curvature).mean() or 1.0) / steepest)
-        margins = MET * np.maximum(np.abs(values), 1.0)
+        margins = NOISE * np.maximum(np.abs(values), 1.0)
         free_from, best, lowest = np.zeros(len(x)), None, np.inf
         clock.count(PIVOT * self._steps, len(rows))
         tenures = rng.integers(1, min(10 + len(moved) // 12, max(len(moved) // 3, 1)) + 1, self._steps)
@@ -102,7 +102,7 @@ class Tabu:
                 best, lowest = x.copy(), value
             is_barred = free_from[moved] > step
             if not len(rows):
-                is_barred &= value + costs >= lowest - MET * abs(lowest)
+                is_barred &= value + costs >= lowest - NOISE * abs(lowest)
             if not self._turns.all():
                 is_barred |= x[moved] == np.where(directions > 0, self._upper[moved], self._lower[moved])
             costs[is_barred] = np.inf

@@ -7,9 +7,10 @@ import numpy as np
 from pyomo_dcscp.descent.convex.steps import DEPTH
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Run
+from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.integers.assignments import WHOLE, Assignments, on_assignments
+from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
 from pyomo_dcscp.search.integers.continuous import newton_in
 from pyomo_dcscp.search.integers.milp_steps import MilpSteps, suits_milps
 from pyomo_dcscp.search.integers.opening import RELAXATION_SHARE
@@ -38,7 +39,7 @@ def _dived(run: Run, point: Point) -> Point:
     box, whole = (original.lower.copy(), original.upper.copy()), original.integers
     for _ in range(STEPS):
         x = point.x[whole]
-        if run.clock.is_up or not len(fractional := np.flatnonzero(np.abs(x - np.round(x)) > WHOLE)):
+        if run.clock.is_up or not len(fractional := np.flatnonzero(np.abs(x - np.round(x)) > TOUCHING)):
             break
         # Rounding up comes first: it switches a unit on, which seldom ends feasibility.
         order = fractional[np.argsort((np.ceil(x) - x + 0.1 * run.rng.random(len(x)))[fractional])]

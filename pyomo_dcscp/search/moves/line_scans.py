@@ -10,12 +10,12 @@ from pyomo_dcscp.clock import PIVOT
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.expressions.batches import values_at
 from pyomo_dcscp.linalg.arrays import Floats, Indices
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.lower_points import is_lower, may_leave_minimum, search_box, through_lower_point
 from pyomo_dcscp.search.move import Known, Move, Result, Task
 
-MET = 1e-9  # relative to a row's size
 MOST_SAMPLES = 1000  # in one scan; more find narrower wells
 SCAN_ALLOWANCE = 100_000  # entries, over the samples of one scan
 SCANS = 3  # in a row, each from the last one's lowest point
@@ -53,7 +53,7 @@ def _scan(run: Run, point: Point, effort: float) -> Point | None:
         run.clock.count(PIVOT * count, problem.entries)
         values = values_at(problem.tape.layout, samples)
         excess = np.maximum(values - problem.row_upper[:, None], problem.row_lower[:, None] - values)
-        is_met = (excess <= MET * point.row_sizes[:, None]).all(axis=0) & np.isfinite(values[0])
+        is_met = (excess <= NOISE * point.row_sizes[:, None]).all(axis=0) & np.isfinite(values[0])
         lowest = Point(prepared, samples[:, np.where(is_met, values[0], np.inf).argmin()].copy())
         if not is_lower(run, lowest, best):
             break

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import Floats
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
 from pyomo_dcscp.search.integers.milp_steps import master_of, suits_milps
@@ -18,7 +19,6 @@ FEW = 12  # integers; with more, MILP steps find more for their work
 SOLVED = 30  # in one task
 DRAWS = 5  # for each integer
 REPAIRS = 4  # further changes after the first, each to mend a row that is broken
-MET = 1e-9  # by which such a row may be missed
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
@@ -68,7 +68,7 @@ class Neighbours:
     def _repair(self, values: Floats, centre: Floats, rng: np.random.Generator) -> bool:
         for attempt in range(REPAIRS + 1):
             activity = self._matrix @ values
-            needs = (activity < self._row_lower - MET) * 1.0 - (activity > self._row_upper + MET)
+            needs = (activity < self._row_lower - NOISE) * 1.0 - (activity > self._row_upper + NOISE)
             if not needs.any() or attempt == REPAIRS:
                 break
             row = rng.choice(np.flatnonzero(needs))

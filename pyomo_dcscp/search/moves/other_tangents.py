@@ -11,12 +11,12 @@ from pyomo_dcscp.descent.convex.tangent_lp import TangentLp
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
+from pyomo_dcscp.linalg.precision import SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.lower_points import is_lower, may_leave_minimum, search_box, through_lower_point
 from pyomo_dcscp.search.move import Known, Move, Result, Task
 
-MET = 1e-7  # the scaled violation at which an LP's point is worth a check
 SAME = 9  # digits, to which a merit that was seen before marks a known path
 ON_A_POLYTOPE = 24  # paths; there only the LP's objective changes, so they are cheap
 ON_CURVED_ROWS = 8
@@ -48,7 +48,7 @@ def _affordable_paths(prepared: Prepared) -> int:
         return 0
     if not problem.is_curved.any():
         has_vertices = len(problem.forms) > 1 or prepared.convexity.subproblem_is_lp
-        return has_vertices * min(ON_A_POLYTOPE, 6 + 4 * int(curved_variables(prepared).sum()))
+        return has_vertices * min(ON_A_POLYTOPE, 6 + 4 * int(curved_variables(prepared.problem).sum()))
     paths = min(ON_CURVED_ROWS, ALLOWANCE // prepared.problem.entries)
     if prepared.convexity.subproblem_is_lp:
         return paths
@@ -60,7 +60,7 @@ class _Paths:
     def __init__(self, run: Run, point: Point, holds: list[VariableMask]) -> None:
         self._run, self._best, self._holds = run, point, holds
         self._lp, self._tape, self._size = TangentLp(point), run.prepared.problem.tape, point.row_sizes[0]
-        self._curved = np.flatnonzero(curved_variables(run.prepared))
+        self._curved = np.flatnonzero(curved_variables(run.prepared.problem))
         self._lower, self._upper = search_box(point)
         self._seen = {round(point.objective / self._size, SAME)}
         self._ends = set(self._seen)
@@ -130,7 +130,7 @@ class _Paths:
         """Keep the point if it is the best, and give its merit."""
         self._run.clock.count(1, len(here.jacobian))
         violation = self._lp.violation(here)
-        if violation <= MET and here.values[0] < self._best.objective:
+        if violation <= SLIGHT and here.values[0] < self._best.objective:
             point = Point(self._run.prepared, here.x)
             self._best = point if is_lower(self._run, point, self._best) else self._best
         return round(float(here.values[0] / self._size + PENALTY * violation), SAME)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.integers.assignments import WHOLE, Assignments, on_assignments
+from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
 from pyomo_dcscp.search.move import End, Known, Move, Task
 
 
@@ -15,7 +16,7 @@ def suits(prepared: Prepared, known: Known) -> bool:
 def perform(assignments: Assignments, task: Task) -> End:
     point = assignments.latest if task.turn else assignments.relaxed
     target = point.prepared.original.assignment_at(point.values)
-    for assignment in (np.round(target), np.ceil(target - WHOLE)):
+    for assignment in (np.round(target), np.ceil(target - TOUCHING)):
         assignments.fix(assignment, point.x)
     return End.FINISHED
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-
-ROUNDING = 1e-9  # by which a bound may miss a whole number
+from pyomo_dcscp.problem.smooth import SmoothProblem
 
 
 def column_domains(prepared: Prepared) -> tuple[ByVariable, ByVariable, VariableMask]:
@@ -20,20 +20,20 @@ def column_domains(prepared: Prepared) -> tuple[ByVariable, ByVariable, Variable
         lo, hi = Ranges(problem.definitions.layout, lower[:own], upper[:own]).outputs
         lower[own:], upper[own:] = np.maximum(lower[own:], lo), np.minimum(upper[own:], hi)
     is_integer, is_ranged = (
-        problem.is_integer | (is_curved & _implied_integers(prepared)),
+        problem.is_integer | (is_curved & _implied_integers(prepared.problem)),
         is_curved | problem.is_discrete,
     )
     lower, upper = np.where(is_ranged, lower, problem.lower), np.where(is_ranged, upper, problem.upper)
-    lower[is_integer], upper[is_integer] = np.ceil(lower[is_integer] - ROUNDING), np.floor(upper[is_integer] + ROUNDING)
+    lower[is_integer], upper[is_integer] = np.ceil(lower[is_integer] - NOISE), np.floor(upper[is_integer] + NOISE)
     return lower, upper, is_integer
 
 
-def _implied_integers(prepared: Prepared) -> VariableMask:
+def _implied_integers(problem: SmoothProblem) -> VariableMask:
     """Those that an equality makes a whole combination of integers. Products with them can be exact too.
 
     The tie of a max to one of its pieces is no equality: it holds only where that piece is the largest.
     """
-    problem, (row_lower, row_upper) = prepared.problem, prepared.problem.relaxed_rows
+    row_lower, row_upper = problem.relaxed_rows
     is_integer, is_implied = problem.is_integer.tolist(), np.zeros(problem.n, dtype=bool)
     for row in np.flatnonzero(row_lower == row_upper).tolist():
         form = problem.forms[row]

@@ -24,6 +24,7 @@ from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW, BOTH
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import LOWER, UPPER, is_lower_side
+from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.problem.splitting.curvature import Curvatures
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature, split_quadratics
 from pyomo_dcscp.search.outer.builder import HUGE, Builder, Linear
@@ -62,7 +63,7 @@ class OuterModel:
         self.terms: list[Term] = []
         self.has_every_choice = True
 
-        self.cost = self._add_rows(prepared)
+        self.cost = self._add_rows(prepared.problem)
         self._add_terms()
         self.windows = [self._add_set(*ordered) for ordered in problem.ordered_sets]
         model = self._model
@@ -82,10 +83,10 @@ class OuterModel:
         columns[list(self._definitions)] = self._defining.at(x).values
         return columns
 
-    def _add_rows(self, prepared: Prepared) -> Linear:
+    def _add_rows(self, problem: SmoothProblem) -> Linear:
         problem, model = self._problem, self._model
-        lows, highs = prepared.problem.relaxed_rows
-        directions = ABOVE * prepared.problem.imposed[UPPER] + BELOW * prepared.problem.imposed[LOWER]
+        lows, highs = problem.relaxed_rows
+        directions = ABOVE * problem.imposed[UPPER] + BELOW * problem.imposed[LOWER]
         bodies = [self._linear(form, d) if d else {} for form, d in zip(problem.forms, directions.tolist())]
         for form, body, d, lo, hi in list(zip(problem.forms, bodies, directions, lows.tolist(), highs.tolist()))[1:]:
             if d:

@@ -8,12 +8,12 @@ from scipy import sparse
 
 from pyomo_dcscp.engines.milp_scaling import Rows
 from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up, largest
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW
 from pyomo_dcscp.search.outer.model import OuterModel
 
 INSIDE = 1e-6  # in sizes: how far a tangent is taken from a bound, where a slope may be infinite
-STEEPEST, FLATTEST = 1e6, 1e-9  # in sizes; a steeper tangent is left out, and a flatter entry moves into the constant
-DEEP = 1e-7  # in sizes; a cut that adds less than this to the earlier ones is left out
+STEEPEST = 1e6  # in sizes; a steeper tangent is left out
 SHARES = 0.0, 1.0, 0.5, 0.25, 0.75, 0.1  # of each range, at which the first cuts are made
 REACH = 10.0  # in sizes: the range that stands in for a wider one, around the reference
 
@@ -62,7 +62,7 @@ class Tangents:
         own = self._w[self._owners]
         slack += np.where(self._by_cuts[self._owners] & ABOVE, 1.0, -1.0) * (on_terms - v)[own]
         np.fmin.at(room, self._owners, slack)
-        is_new = room[terms] > DEEP * self._sizes[self._w[terms]]
+        is_new = room[terms] > SLIGHT * self._sizes[self._w[terms]]
         rows, kept = self._rows(v, terms[is_new], signs[is_new])
         if len(kept):
             self.cuts, self._owners = stacked([self.cuts, rows]), np.append(self._owners, kept)
@@ -92,7 +92,7 @@ class Tangents:
         level = signs * here.values[terms] - add_up(row, slopes * v[column], count)
 
         steepness = np.abs(slopes) * sizes[column] / sizes[w][row]
-        is_flat = (steepness < FLATTEST) & (slopes != 0)
+        is_flat = (steepness < NOISE) & (slopes != 0)
         least = np.minimum(slopes * outer.lower[column], slopes * outer.upper[column])
         level += add_up(row[is_flat], least[is_flat], count)
         is_kept = np.isfinite(level) & (largest(row, steepness, count) <= STEEPEST)

@@ -210,13 +210,24 @@ def test_ctrl_c_is_heard_inside_highs():
     assert results.problem.upper_bound == near(objective(m))  # HiGHS's incumbent
 
 
+def ripples():
+    return mixed(lambda n, x: pyo.sin(3 * n + 2 * x) + (x - n / 5) ** 2 / 9, n=(0, 50))
+
+
 def test_a_search_gives_one_answer_for_any_number_of_workers():
     answers = []
     for workers in (1, 2):
-        m = mixed(lambda n, x: pyo.sin(3 * n + 2 * x) + (x - n / 5) ** 2 / 9, n=(0, 50))
-        assert solve(m, starts=3, workers=workers).solver.runs == 3
+        assert solve(m := ripples(), starts=9, workers=workers).solver.runs == 9
         answers.append(values(m))
     assert answers[0] == answers[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_longer_search_extends_the_default(seed):
+    seen = {1: [], 6: []}
+    ends = [solve(ripples(), starts=starts, seed=seed, callback=own.append) for starts, own in seen.items()]
+    assert [record.objective for record in seen[6][: len(seen[1])]] == [record.objective for record in seen[1]]
+    assert ends[1].problem.upper_bound <= ends[0].problem.upper_bound
 
 
 @pytest.mark.parametrize("algorithm", ["scp", "relaxed", "dca"])

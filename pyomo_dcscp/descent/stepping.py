@@ -6,7 +6,7 @@ from pyomo_dcscp.descent.newton.polishing import Polishing
 
 
 @dataclass(frozen=True)
-class Strategy:
+class Stepping:
     penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
     growth: float = 4.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
     effort: float = 1.0  # times the usual number of SCP steps; 0 goes straight to the polish
@@ -17,4 +17,4 @@ class Strategy:
     second_polish: bool = True  # if the first fails, one with the opposite switches
 
 
-GIVEN = Strategy(penalty=10.0, polishing=Polishing(barrier=1e-3))  # keeps near a start that the user gave
+GIVEN = Stepping(penalty=10.0, polishing=Polishing(barrier=1e-3))  # keeps near a start that the user gave

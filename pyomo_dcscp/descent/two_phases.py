@@ -1,4 +1,4 @@
-"""One attempt of 'auto', from one start: SCP picks the basin, and Newton's method finishes in it."""
+"""The method from one start: SCP picks the basin, and Newton's method finishes in it."""
 
 from dataclasses import replace
 
@@ -9,30 +9,28 @@ from pyomo_dcscp.descent.newton.polishing import CLOSEST, Polishing
 from pyomo_dcscp.descent.newton.steps import cross_kinks, local_solve, quick_solve, rescue
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import defined_point, nudged
-from pyomo_dcscp.descent.strategy import GIVEN, Strategy
+from pyomo_dcscp.descent.stepping import GIVEN, Stepping
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
-from pyomo_dcscp.problem.prepared.pieces import KINK
+from pyomo_dcscp.linalg.precision import NOISE, TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import either_side, per_side
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-FLAT = 1e-9  # a slope below this share of its row's size gives a tangent no direction
 
-
-def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
-    prepared, how = run.prepared, strategy.polishing
+def two_phases(run: Run, x: ByVariable, stepping: Stepping) -> Stationary | None:
+    prepared, how = run.prepared, stepping.polishing
     if (point := defined_point(prepared, x, run.rng, run.clock)) is None:
         return None
     run.consider(point)
-    strategy = replace(strategy, penalty=run.settings.penalty or strategy.penalty)
-    point, multipliers, has_converged = convex_steps(run, point, strategy)
+    stepping = replace(stepping, penalty=run.settings.penalty or stepping.penalty)
+    point, multipliers, has_converged = convex_steps(run, point, stepping)
     if (
         has_converged
         and _may_be_a_saddle(point)
         and (near := Point(prepared, nudged(prepared, point.x, run.rng))).is_defined
     ):
         # Close by, the tangents have a slope. The penalty must now keep the rows met.
-        firm = replace(strategy, penalty=max(strategy.penalty, GIVEN.penalty))
+        firm = replace(stepping, penalty=max(stepping.penalty, GIVEN.penalty))
         point, multipliers, has_converged = convex_steps(run, near, firm)
 
     if not run.settings.polish:
@@ -44,7 +42,7 @@ def attempt(run: Run, x: ByVariable, strategy: Strategy) -> Stationary | None:
     if found := quick_solve(run, point, multipliers):
         return found
     found = local_solve(run, point, how)
-    return found if found or not strategy.second_polish else _second_polish(run, point, how)
+    return found if found or not stepping.second_polish else _second_polish(run, point, how)
 
 
 def _second_polish(run: Run, point: Point, how: Polishing) -> Stationary | None:
@@ -64,11 +62,11 @@ def from_best(run: Run) -> Stationary | None:
 def _may_be_a_saddle(point: Point) -> bool:
     """Whether the objective or an active row is nonconvex, and has no slope in one of its variables."""
     prepared, gradients = point.prepared, point.prepared.problem.tape.gradients
-    is_active = point.excess >= -KINK * per_side(point.row_sizes)
+    is_active = point.excess >= -TOUCHING * per_side(point.row_sizes)
     is_active[0] = True
     rows = either_side(is_active & prepared.problem.imposed & ~prepared.convexity.split.is_convex)
     is_flat = (
-        np.abs(point.here.jacobian) * point.step_units[gradients.columns] <= FLAT * point.row_sizes[gradients.rows]
+        np.abs(point.here.jacobian) * point.step_units[gradients.columns] <= NOISE * point.row_sizes[gradients.rows]
     )
     # The polish leaves a bound by itself, but none follows linear steps.
     counts = ((prepared.box.lower < point.x) & (point.x < prepared.box.upper)) | prepared.convexity.subproblem_is_lp
