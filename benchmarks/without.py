@@ -31,29 +31,27 @@ def argument(place: int) -> Callable[..., Any]:
     return lambda *arguments: arguments[place]
 
 
-# By ingredient: a function of the package, and what stands in for it.
-STAND_INS: dict[str, tuple[str, Callable[..., Any]]] = {
+# By ingredient: a function or a table of the package, and what stands in for it.
+STAND_INS: dict[str, tuple[str, Any]] = {
     "central_start": ("descent.starts:central_start", lambda own, rng, _: nudged(own, given_start(own), rng)),
     "domain_search": ("descent.newton.domain_search:enter_domains", argument(1)),
     "convex_route": ("descent.convex_route:solve_convex", giving(None)),
     "convex_steps": ("descent.budget:affordable_steps", giving(0)),
     "steps_if_overdetermined": ("descent.budget:_is_overdetermined", giving(False)),
     "steps_if_screened": ("descent.budget:_leaves_out_most_rows", giving(False)),
-    "momentum": ("descent.convex.steps:_extrapolated", argument(0)),
     "nudge_off_saddles": ("descent.two_phases:_may_be_a_saddle", giving(False)),
     "distances": ("problem.splitting.distances:Distances.reshaped", lambda _, own: (own, np.ones(len(own)))),
     "screening": ("problem.prepared.screening:is_crowded", giving(False)),
     "restoring_lps": ("descent.convex.linear_steps:LinearSteps._best_with", giving(None)),
     "quick_steps": ("descent.budget:suits_quick_steps", giving(False)),
     "second_polish": ("descent.two_phases:_second_polish", giving(None)),
-    "rescue": ("descent.newton.steps:rescue", giving(None)),
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
     "earlier_points": ("descent.minimum:no_worse", argument(1)),
+    "kinds_of_start": ("search.moves.random_start:KINDS", ("uniform",)),
     "dropping": ("search.restart:_dropping", giving(None)),
     "convex_steps_for_integers": ("search.integers.continuous:convex_steps_in", giving(None)),
     "presolve": ("search.integers.presolve:Presolve.__call__", argument(1)),
     "no_goods": ("search.integers.milp_steps:MilpSteps.untried", argument(1)),
-    "implied_integers": ("search.outer.domains:_implied_integers", lambda own: np.zeros(own.n, dtype=bool)),
 }
 ROUTES = {route.__name__: route for route in routes.ROUTES}
 NAMES = [*ROUTES, *STAND_INS, *MOVES]
@@ -82,7 +80,7 @@ def located(place: str) -> tuple[Any, str]:
 
 
 @contextmanager
-def replaced(place: str, stand_in: Callable[..., Any]) -> Iterator[None]:
+def replaced(place: str, stand_in: Any) -> Iterator[None]:
     """In its own module, and in each that has imported it."""
     owner, name = located(place)
     function = getattr(owner, name)

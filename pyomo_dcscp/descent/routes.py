@@ -8,9 +8,8 @@ import numpy as np
 
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
-from pyomo_dcscp.descent.convex.steps import DEPTH
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
-from pyomo_dcscp.descent.newton.polishing import CLOSEST, PLAIN, Polishing
+from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.descent.run import Run
@@ -61,12 +60,6 @@ def plain_newton(run: Run, start: Start) -> Taken:
     yield local_solve(run, start.given if start.given.is_defined else start.central, PLAIN)
 
 
-def from_nearly_feasible(run: Run, _: Start) -> Taken:
-    if run.records and run.best is None and run.closest is not None and run.closest.violation <= DEPTH:
-        run.remark("route: Newton's method again, since it stalled when nearly feasible")
-        yield local_solve(run, run.closest, CLOSEST)
-
-
 def convex_then_newton(run: Run, start: Start) -> Taken:
     if run.settings.steers_convex_steps or budget.affordable_steps(run.prepared):
         run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
@@ -90,12 +83,6 @@ def unregularised(run: Run, _: Start) -> Taken:
     yield two_phases(run, nudged(run.prepared, given_start(run.prepared), run.rng), stepping)
 
 
-def firm(run: Run, _: Start) -> Taken:
-    run.remark("route: more convex steps, under a large penalty")
-    stepping = Stepping(100.0, effort=3.0, polishing=Polishing(rescaled=True))
-    yield two_phases(run, central_start(run.prepared, run.rng, 0.3), stepping)
-
-
 def as_written(run: Run, start: Start) -> Taken:
     if run.settings.polish:
         yield solve_as_written(run, start.given)
@@ -107,11 +94,9 @@ ROUTES: Routes = (
     quasi_newton,
     linear_steps,
     plain_newton,
-    from_nearly_feasible,
     convex_then_newton,
     linear_after_newton,
     unregularised,
-    firm,
     as_written,
 )
-STEERED: Routes = convex_then_newton, unregularised, firm, as_written
+STEERED: Routes = convex_then_newton, unregularised, as_written

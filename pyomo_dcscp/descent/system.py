@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
-from pyomo_dcscp.descent.newton.polishing import PLAIN, Goal, Polishing
+from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
@@ -14,7 +14,7 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 
 CLOSED = 1e-8  # the scaled residual at which Ipopt leaves the start of a system where it is
 EXACT_START = Polishing(
-    1e-6, True, regularised=False, patience=15, goal=Goal.NEAREST, is_square=True, as_given=True, push=1e-30
+    1e-6, True, regularised=False, patience=15, seeks_nearest=True, is_square=True, as_given=True, push=1e-30
 )
 
 

@@ -56,8 +56,8 @@ class Pool:
             self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, optima, best.nearest, bound
         )
 
-    def add(self, result: Result, corrects: bool = False) -> bool:
-        """Says whether the best point is clearly better for it.
+    def add(self, result: Result, corrects: bool = False) -> float:
+        """Gives the share by which the best value has fallen, up to 1; or 0, if that is not clearly so.
 
         A result that `corrects` the best point takes its place even if it is higher: that gain came of the tolerance.
         """
@@ -74,7 +74,8 @@ class Pool:
         elif corrects or self._is_better(finding):
             finding = self._admit(finding, self._prepared)
             self.best = finding if finding.x is not None or best.x is None else best
-        return self._value(best) - self.lowest > self._margin(self.lowest)
+        gain = self._value(best) - self.lowest
+        return min(gain / self._gauge.size(self.lowest), 1.0) if gain > self._margin(self.lowest) else 0.0
 
     def count_end(self, finding: Finding) -> int | None:
         """Count a run for the optimum at which it ended. If that is a new one, this gives its rank."""

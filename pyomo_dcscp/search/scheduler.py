@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.move import End, Known, Move, Result, Task
 
-FAVOUR = 10.0  # the weight that a move would add by gaining in every task; more exploits, and less explores
+FAVOUR = 10.0  # the weight that a move would add by earning 1 in every task; more exploits, and less explores
+GOOD = 0.1  # earned by a new optimum among the best few
 GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
 MOST_EFFORT = 3.0
@@ -46,9 +47,9 @@ class Scheduler:
         """Tasks of any move that suits."""
         return [task for _ in range(size) if (task := self._next(self._moves, known))]
 
-    def account_for(self, task: Task, result: Result, earned: float) -> None:
-        """A task earns 1 for a new best point, and less for a lesser find."""
-        own = self._accounts[task.move]
+    def account_for(self, task: Task, result: Result, gain: float, is_good: bool = False) -> None:
+        """`gain` is relative. Its root is earned, since late gains are small and still worth having."""
+        own, earned = self._accounts[task.move], gain**0.5 + GOOD * is_good
         own.done, own.work, own.earned = own.done + 1, own.work + result.work, own.earned + earned
         own.position += (result.work - self._planned.pop(task.number)) / self._weight(task.move)
         own.idle, own.is_spent = own.idle + 1, result.end is End.SPENT
@@ -56,7 +57,7 @@ class Scheduler:
             own.effort /= SHRINKAGE
         elif not earned:
             own.effort = min(GROWTH * own.effort, MOST_EFFORT)
-        for account in self._accounts.values() if earned >= 1 else ():
+        for account in self._accounts.values() if gain else ():
             account.idle = 0
 
     def _is_due(self, name: str, known: Known) -> bool:

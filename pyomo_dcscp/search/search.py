@@ -25,8 +25,6 @@ from pyomo_dcscp.verdicts.judge import LIMITS
 
 Progress = Callable[[int, str, Finding | None, Finding], None]  # a run's number, move and end unless lost; the best
 
-GOOD = 0.3  # what a new optimum among the best three earns its move, beside 1 for a new best
-
 
 def search(run: Run, admit: Admit, progress: Progress) -> Finding:
     """`run` is the first, not yet begun."""
@@ -78,9 +76,9 @@ class _Search:
         if result is None:
             self.tally.count(None, is_gain=False)
             return None
-        is_gain = pool.add(result)
+        is_gain = (gain := pool.add(result)) > 0
         is_good = not is_gain and pool.count_end(result.finding) in (0, 1, 2)
-        self._scheduler.account_for(task, result, 1.0 if is_gain else GOOD * is_good)
+        self._scheduler.account_for(task, result, gain, is_good)
         if pool.best is not before and not self._clock.is_up:
             self._follow_up(watch)
         if is_gain:

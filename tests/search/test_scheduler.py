@@ -17,8 +17,8 @@ def scheduler_of(**moves):
     return Scheduler(None, table, least_work=1)
 
 
-def settle(scheduler, task, work=100, earned=0.0, end=End.FINISHED):
-    scheduler.account_for(task, Result(Finding(), end=end, work=work), earned)
+def settle(scheduler, task, work=100, gain=0.0, end=End.FINISHED):
+    scheduler.account_for(task, Result(Finding(), end=end, work=work), gain)
     return task
 
 
@@ -36,7 +36,7 @@ def test_moves_that_gain_alike_get_the_same_work():
 
 
 def test_a_move_that_gains_gets_more_and_none_starves():
-    counts = turns(scheduler_of(lucky={}, idle={}), lambda task: {"earned": task.move == "lucky"})
+    counts = turns(scheduler_of(lucky={}, idle={}), lambda task: {"gain": task.move == "lucky"})
     assert 5 * counts["idle"] < counts["lucky"] < 15 * counts["idle"]
 
 
@@ -45,7 +45,7 @@ def test_a_move_that_does_not_suit_gets_nothing():
 
 
 def test_effort_grows_without_gain_and_shrinks_when_it_runs_out():
-    scheduler, ends = scheduler_of(only={}), [{}, {"earned": 1}, {"end": End.RAN_OUT}, {}]
+    scheduler, ends = scheduler_of(only={}), [{}, {"gain": 1}, {"end": End.RAN_OUT}, {}]
     first, grown, kept, shrunk = (settle(scheduler, *scheduler.next_batch(A_POINT, 1), **end).effort for end in ends)
     assert first < grown == kept > shrunk
 
@@ -53,7 +53,7 @@ def test_effort_grows_without_gain_and_shrinks_when_it_runs_out():
 def due(scheduler, known, gains=(), end=End.FINISHED):
     names = []
     while task := scheduler.next_due(known):
-        names.append(settle(scheduler, task, earned=task.number in gains, end=end).move)
+        names.append(settle(scheduler, task, gain=task.number in gains, end=end).move)
     return "".join(names)
 
 

@@ -55,12 +55,11 @@ def convex_steps(run: Run, point: Point, stepping: Stepping) -> Reached:
         return Reached(point)
     soft = prepared.sides.soft & (per_side(prepared.sides.has_no_interior) | (not stepping.stay_feasible))
     mu, units = np.full(len(soft), stepping.penalty), point.row_sizes[0] / per_side(point.row_sizes)
-    last, previous = Reached(point), point
+    last = Reached(point)
     for _ in range(stop.steps):
         run.check_limits()
         penalty = np.where(soft, mu * units, np.inf)
-        base = _extrapolated(point, previous, penalty, stepping.momentum)
-        if (step := _recovering_step(run, base, penalty, stepping)) is None:
+        if (step := _recovering_step(run, point, penalty, stepping)) is None:
             break
         gain = point.merit(penalty) - step.point.merit(penalty)
         size = max(abs(step.point.objective), SIZE_FLOOR * step.point.row_sizes[0])
@@ -103,19 +102,6 @@ def _stopping_rule(run: Run, stepping: Stepping) -> StoppingRule:
     # Along curved equalities a large penalty allows only short steps, so being near them is enough.
     creeps = stepping.penalty >= GIVEN.penalty and prepared.sides.has_no_interior.any()
     return StoppingRule(steps, PROGRESS, DEPTH, np.inf if creeps else STRIDE)
-
-
-def _extrapolated(point: Point, previous: Point, penalty: BySide, momentum: float) -> Point:
-    """Any tangent of v gives a valid model, so take it further along the last step if the merit is lower there."""
-    prepared = point.prepared
-    if previous is point or not momentum:
-        return point
-    ahead = Point(
-        prepared, np.clip(point.x + momentum * (point.x - previous.x), prepared.box.lower, prepared.box.upper)
-    )
-    if not ahead.is_defined or ahead.merit(penalty) > point.merit(penalty):
-        return point
-    return ahead if (ahead.excess <= NOISE * prepared.scale.sides)[np.isinf(penalty)].all() else point
 
 
 def _recovering_step(run: Run, point: Point, penalty: BySide, stepping: Stepping) -> Step | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.descent.newton.options import ipopt_options, scaling_factors
-from pyomo_dcscp.descent.newton.polishing import NEAR, Goal, Polishing
+from pyomo_dcscp.descent.newton.polishing import NEAR, Polishing
 from pyomo_dcscp.descent.newton.row_program import Nearest, RowProgram
 from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.engines.active_set_steps import newton_steps
@@ -114,9 +114,7 @@ def _run(
         margin = WIDENING * settings.feasibility_tolerance * units * (own.row_lower == own.row_upper)
         own.row_lower, own.row_upper = own.row_lower - margin, own.row_upper + margin
     program: nlp.Program = own
-    if how.goal is Goal.NEAREST_SCALED:
-        program, of_rows[0] = Nearest(program, point.x, point.step_units), 1.0
-    elif how.goal is Goal.NEAREST and freedom:
+    if how.seeks_nearest and freedom:
         program, of_rows[0] = Nearest(program, point.x, 1 / of_variables), 1.0
     program = with_cones(point, program)
     scaling = np.append(of_rows[rows], 1 / scale.typical[problem.cones.heads]), of_variables

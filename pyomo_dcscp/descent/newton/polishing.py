@@ -3,16 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import Any
 
 NEAR = 1e-4  # the barrier for a point that is close to a solution; a larger one would push it away
-
-
-class Goal(Enum):
-    OBJECTIVE = auto()
-    NEAREST = auto()  # the feasible point nearest to the start, in the user's units
-    NEAREST_SCALED = auto()
 
 
 @dataclass(frozen=True)
@@ -23,7 +16,7 @@ class Polishing:
     regularised: bool = True  # copes with redundant equalities, but slows long chains of rows
     steps: int = 300
     patience: float = math.inf  # steps with no progress, after which it has stalled
-    goal: Goal = Goal.OBJECTIVE
+    seeks_nearest: bool = False  # the feasible point nearest to the start, in place of the lowest
     is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
     as_given: bool = False  # in the user's units, even where the typical sizes are far from 1
     push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.divergence import follow
 from pyomo_dcscp.descent.newton.polish import Polished, Warm
-from pyomo_dcscp.descent.newton.polishing import QUICK, Goal, Polishing
+from pyomo_dcscp.descent.newton.polishing import QUICK, Polishing
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.verdicts.accuracy import finer_unit
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -55,7 +55,7 @@ def _steps(run: Run, rough: Stationary, unit: float) -> Polished | None:
     point, piece, is_system = rough.point, rough.piece, run.prepared.problem.is_system
     gain = max(rough.variable_gains.max(), rough.row_gains.max())
     how = replace(REFINE, objective_unit=unit, barrier=float(np.clip(0.1 * gain / unit, *BARRIER)))
-    how = replace(how, goal=Goal.NEAREST, is_square=True, patience=8) if is_system else how
+    how = replace(how, seeks_nearest=True, is_square=True, patience=8) if is_system else how
     warm = None if is_system else Warm(rough.multipliers)
     polished = _quick_steps(run, rough) or run.polish(point, piece.limits, how, warm)
     if polished is not None and polished.diverged:

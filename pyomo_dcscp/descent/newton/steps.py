@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.divergence import follow
 from pyomo_dcscp.descent.newton.polish import Polished, Warm
-from pyomo_dcscp.descent.newton.polishing import CLOSE, NEAR, PLAIN, QUICK, Goal, Polishing
+from pyomo_dcscp.descent.newton.polishing import CLOSE, NEAR, PLAIN, QUICK, Polishing
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByRow
@@ -24,7 +24,6 @@ PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these; 
 BRANCH_SLACK = 1e-5  # from this one on, branches are tried
 CROSSINGS = 20  # of kinks, each to a lower piece
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
-RESCUE = Polishing(1e-3, rescaled=True, steps=100, goal=Goal.NEAREST_SCALED)
 WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
 NEARLY_ROUNDING = (
     1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its absolute tolerance
@@ -80,12 +79,6 @@ def warm_solve(run: Run, start: Point, warm: Warm) -> Stationary | None:
     return cross_kinks(run, _on_piece(run, start, Piece.at(start), WARM, warm), CLOSE)
 
 
-def rescue(run: Run) -> None:
-    """Look for any feasible point, near the one that came closest."""
-    if run.closest is not None:
-        _on_piece(run, run.closest, Piece.at(run.closest), RESCUE)
-
-
 def seek_divergence(run: Run, feasible: Point) -> None:
     """An engine's word that a subproblem is unbounded is not taken. This ends the run if it finds the evidence."""
     run.consider(feasible)
@@ -117,8 +110,6 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
     if (polished := _polish(run, point, piece, how, warm)) is None:
         return None
     run.record(point, polished.point, 0.0, "polish")
-    if how.goal is Goal.NEAREST_SCALED:
-        return None
     found = run.confirm(polished.point, polished.multipliers, piece)
     end, tolerance = polished.point, run.incumbent.tolerance
     is_nearly_met = (
