@@ -1,7 +1,6 @@
 """What a descent or a task keeps as it goes: the records of its run, its best feasible point, and its limits."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from pyomo_dcscp.descent.newton.polish import Polished, Warm, polish
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.starts import given_start
 from pyomo_dcscp.engines.choice import Engines, Made
-from pyomo_dcscp.engines.nlp import Watch
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -63,7 +61,6 @@ class Run:
         self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
         self.records: list[Record] = []
         self.start: ByVariable | None = None
-        self.on_iterate: Watch | None = None  # sees Newton's iterates, and may raise to end them
         self.ran_out = False  # a polish reached the user's max_iter
         self.incumbent = Incumbent(settings.feasibility_tolerance)
         self.consider, self.is_feasible = self.incumbent.consider, self.incumbent.is_feasible
@@ -125,7 +122,7 @@ class Run:
 
     def polish(self, point: Point, limits: Limits, how: Polishing, warm: Warm | None = None) -> Polished | None:
         """The one door of descents and moves to Newton's method."""
-        polished = polish(point, limits, replace(how, watch=self.on_iterate), self.settings, self.clock, warm)
+        polished = polish(point, limits, how, self.settings, self.clock, warm)
         self.ran_out |= polished is not None and polished.ran_out and "max_iter" in self.settings.newton_options
         return polished
 

@@ -35,8 +35,6 @@ def two_phases(run: Run, x: ByVariable, stepping: Stepping) -> Stationary | None
 
     if not run.settings.polish:
         return run.confirm(point, multipliers)
-    if run.on_iterate:
-        run.on_iterate(point.x, point.objective, False)
     if has_converged and prepared.convexity.subproblem_is_lp and (found := run.confirm(point, multipliers)):
         return cross_kinks(run, found, how)
     if found := quick_solve(run, point, multipliers):

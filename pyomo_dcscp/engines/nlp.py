@@ -16,13 +16,10 @@ ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too sma
 OUT_OF_STEPS = -1
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
-SETTLED = 2e-4  # with barrier and residuals below this, the objective has little way to go
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
 REDUNDANT = {"mumps_pivtol": 1e-12}
-
-Watch = Callable[[Floats, float, bool], None]
 
 
 class Program(Protocol):
@@ -65,10 +62,9 @@ def run_ipopt(
     scaling: tuple[Floats, Floats] | None = None,
     patience: float = math.inf,
     warm: Multipliers | None = None,
-    watch: Watch | None = None,
 ) -> Answer:
     """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run."""
-    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)), watch)
+    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)))
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = made_safe(ALWAYS | options)
@@ -127,8 +123,8 @@ class _Progress:
 class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
-    def __init__(self, program: Program, clock: Clock, progress: _Progress, watch: Watch | None) -> None:
-        self.program, self.clock, self.progress, self._watch = program, clock, progress, watch
+    def __init__(self, program: Program, clock: Clock, progress: _Progress) -> None:
+        self.program, self.clock, self.progress = program, clock, progress
         self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
         self.raised: BaseException | None = None
         rows, self._columns = program.jacobian_positions
@@ -170,11 +166,6 @@ class _Callbacks:
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
             self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
-            try:
-                if self._watch is not None and mode != RESTORING:
-                    self._watch(x, values[0], max(barrier, violation, dual / 100) <= SETTLED)
-            except Exception as error:  # cyipopt would drop it
-                self.raised = error
         return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
 
 

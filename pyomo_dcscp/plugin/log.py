@@ -66,8 +66,8 @@ class Log:
 
 
 def _ending(finding: Finding | None) -> str:
-    if finding is None or finding.is_dropped:
-        return "dropped" if finding else "worker lost"
+    if finding is None:
+        return "worker lost"
     if finding.stop is not Stop.FINISHED:
         return finding.stop.name.lower().replace("_", " ")
     return "diverged" if finding.ray else "no point" if finding.x is None else "converged"

@@ -100,8 +100,6 @@ class Report:
             text += f" {NAMES[outcome.prover]} bound is {outcome.bound:.8g}{gap}."
         if outcome.runs > 1:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
-        if outcome.dropped_runs:
-            text += f" {outcome.dropped_runs} dropped early, as they could not win."
         if outcome.lost_runs:
             text += f" {outcome.lost_runs} lost to a worker that died. {outcome.lost_cause}".rstrip()
         if outcome.nearest is not None:

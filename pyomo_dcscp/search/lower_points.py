@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_dcscp.descent.conclusion import at_stationary
+from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.minimum import descend_from, local_minimum
 from pyomo_dcscp.descent.newton.steps import quick_solve
 from pyomo_dcscp.descent.run import Run
@@ -12,7 +12,6 @@ from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
-from pyomo_dcscp.search.restart import Dropped, result_of
 from pyomo_dcscp.verdicts.evidence import Finding
 
 REACH = 10.0  # in steps' units, where a range says little; further finds more basins, and looks less closely
@@ -37,10 +36,10 @@ def through_lower_point(run: Run, task: Task, look: Callable[[Run, Point, float]
                 found = quick_solve(run, lower, np.eye(1, len(run.prepared.problem.forms))[0])
             found = found or descend_from(run, lower)
         if found is None or found.point.objective >= best.objective:
-            raise Dropped(best.objective)
+            return task.known.with_best_point(Finding(records=run.records), run.prepared.original.sense)
         return at_stationary(run, local_minimum(run, found))
 
-    return result_of(run, method)
+    return Result(concluded(run, method))
 
 
 def search_box(point: Point) -> tuple[ByVariable, ByVariable]:

@@ -1,7 +1,8 @@
 """A move is one way to a new point. A task is one use of it. Tasks and results are plain data, for workers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,9 +24,12 @@ class Known(NamedTuple):
     x: ByVariable | None = None  # the best point
     lowest: float = math.inf  # its value
     is_a_minimum: bool = False  # it is shown to be one
-    optima: Sequence[tuple[float, ByVariable]] = ()  # the best few
     nearest: ByVariable | None = None  # the least infeasible point, while there is no feasible one
     bound: float = -math.inf
+
+    def with_best_point(self, finding: Finding, sense: float) -> Finding:
+        """For a task that ends where it began."""
+        return replace(finding, x=self.x, objective=sense * self.lowest + 0.0)
 
 
 class Task(NamedTuple):

@@ -17,8 +17,6 @@ from pyomo_dcscp.verdicts.gap import Gauge
 
 Admit = Callable[[Finding, Prepared], Finding]
 
-TOLD = 20  # optima that a task is told of; more spare more descents, and cost a comparison in each Newton step
-
 
 @dataclass
 class Optimum:
@@ -51,10 +49,7 @@ class Pool:
 
     def known(self) -> Known:
         best, bound = self.best, self._bound.value if self._bound else -math.inf
-        optima = [(optimum.value, optimum.x) for optimum in self.optima[:TOLD]]
-        return Known(
-            self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, optima, best.nearest, bound
-        )
+        return Known(self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, best.nearest, bound)
 
     def add(self, result: Result, corrects: bool = False) -> float:
         """Gives the share by which the best value has fallen, up to 1; or 0, if that is not clearly so.
@@ -80,7 +75,7 @@ class Pool:
     def count_end(self, finding: Finding) -> int | None:
         """Count a run for the optimum at which it ended. If that is a new one, this gives its rank."""
         value = self._value(finding)
-        if value == math.inf or (finding.duals is None and not finding.is_dropped):
+        if finding.duals is None:
             return None
         if known := [optimum for optimum in self.optima if abs(optimum.value - value) <= self._margin(value)]:
             known[0].count += 1

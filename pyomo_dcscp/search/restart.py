@@ -1,6 +1,5 @@
-"""What the moves on continuous models share: a descent from their new point, dropped if it cannot win."""
+"""A descent from a move's new start, under settings of its own."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,33 +11,12 @@ from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.stepping import Stepping
 from pyomo_dcscp.descent.two_phases import from_best, two_phases
-from pyomo_dcscp.engines.nlp import Watch
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.problem.prepared.point import NEAR
-from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
-from pyomo_dcscp.verdicts.evidence import Finding, Stop
+from pyomo_dcscp.verdicts.evidence import Finding
 
 EFFORTS = 0.4, 1.0, 0.0, 0.4, 3.0, 1.0, 0.4  # in turn, as factors on the usual number of convex steps
 STEPS = 150  # of the polish; where more are needed, a new start pays better
-HOPELESS = 0.01  # a descent that settles this far above the best is dropped,
-WORTH_DROPPING = 300  # beyond this many entries; on a smaller model, its end costs little and may be a good optimum
-
-
-class Dropped(Exception):
-    """The descent is heading for the known optimum of this value, or, with None, for one that cannot win."""
-
-    def __init__(self, value: float | None) -> None:
-        super().__init__(value)
-        self.value = value
-
-
-def result_of(run: Run, method: Callable[[], Finding]) -> Result:
-    try:
-        return Result(concluded(run, method))
-    except Dropped as dropped:
-        value = None if dropped.value is None else run.prepared.original.sense * dropped.value
-        return Result(Finding(Stop.STALLED, objective=value, records=run.records, is_dropped=True))
 
 
 def restart(run: Run, task: Task, x: ByVariable, keeps_shape: bool = False) -> Result:
@@ -50,15 +28,13 @@ def restart(run: Run, task: Task, x: ByVariable, keeps_shape: bool = False) -> R
         stepping = replace(
             stepping, effort=min(stepping.effort, 0.4), polishing=replace(stepping.polishing, barrier=1e-3)
         )
-    return result_of(run, lambda: _descend(run, task.known, x, stepping))
+    return Result(concluded(run, lambda: _descend(run, task.known, x, stepping)))
 
 
 def _descend(run: Run, known: Known, x: ByVariable, stepping: Stepping) -> Finding:
     if not run.settings.is_auto:
         return at_stationary(run, paper_from(run, x))
-    run.on_iterate = _dropping(run.prepared, known)
     found = two_phases(run, x, stepping)
-    run.on_iterate = None
     if found is None and run.best is not None and run.best.objective < known.lowest:
         found = from_best(run)
     if found is None:
@@ -74,23 +50,3 @@ def _varied_stepping(rng: np.random.Generator, number: int) -> Stepping:
     polishing = Polishing(10 ** rng.uniform(-3.5, 0.5), branched, rescaled, regularised, STEPS)
     effort, penalty = EFFORTS[number % len(EFFORTS)], 10 ** rng.uniform(-2.5, 2.5)
     return Stepping(penalty, effort=effort, polishing=polishing, second_polish=False)
-
-
-def _dropping(prepared: Prepared, known: Known) -> Watch:
-    problem, scale = prepared.problem, prepared.scale
-    own = np.flatnonzero((problem.lower < problem.upper)[: prepared.original.n])
-    points = np.array([x[own] for _, x in known.optima]).reshape(len(known.optima), len(own))
-    widths = np.where(scale.is_boxed, scale.variables, np.inf)[own]
-    radii = NEAR * np.minimum(np.maximum(np.abs(points), scale.typical[own]), widths)
-    ceiling = known.lowest + HOPELESS * scale.of_objective(known.lowest)
-    is_dear = problem.entries > WORTH_DROPPING or bool(problem.pairs)
-
-    def watch(x: ByVariable, objective: float, has_settled: bool) -> None:
-        for k in np.flatnonzero((np.abs(points - x[own]) <= radii).all(axis=1)).tolist():
-            value = known.optima[k][0]
-            if abs(objective - value) <= NEAR * scale.of_objective(value):
-                raise Dropped(value)
-        if has_settled and is_dear and objective > ceiling:
-            raise Dropped(None)
-
-    return watch

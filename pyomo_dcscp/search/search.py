@@ -46,10 +46,11 @@ class _Search:
 
     def go_on(self, progress: Progress) -> Finding:
         pool, tally, clock = self.pool, self.tally, self._clock
-        tally.count(pool.best, is_gain=True)
-        if not self._stays():
-            self._follow_up(self._watch)
-        tally.feasible = int(pool.best.x is not None)
+        try:
+            if not self._stays():
+                self._follow_up(self._watch)
+        finally:
+            tally.count(pool.best, is_gain=True)
         if self._settings.starts == 1:
             return Finding()
         pool.count_end(pool.best)
@@ -63,7 +64,7 @@ class _Search:
                 for task, result in zip(batch, workers.results(batch)):
                     progress(tally.runs + 1, task.move, self._further_run(task, result, quiet), pool.best)
                 tally.lost_cause, tally.remark = workers.lost_cause, workers.remark
-        is_unfinished = clock.interrupted or (clock.is_up and pool.best.x is None and not pool.is_settled)
+        is_unfinished = clock.interrupted or (clock.is_up and pool.best.minimum is None and not pool.is_settled)
         return Finding(Stop.at_limit(clock) if is_unfinished else Stop.FINISHED)
 
     def _stays(self) -> bool:

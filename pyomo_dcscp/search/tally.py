@@ -20,7 +20,7 @@ MOST_RUNS = 1000
 class Tally:
     def __init__(self, settings: Settings, has_integers: bool) -> None:
         self._starts, self._batch = settings.starts, INTEGER_BATCH if has_integers else BATCH
-        self.runs = self.feasible = self._lost = self._hopeless = self._last_gain = 0
+        self.runs = self.feasible = self._lost = self._last_gain = 0
         self.lost_cause = self.remark = ""  # of the workers
 
     def count(self, end: Finding | None, is_gain: bool) -> None:
@@ -31,8 +31,6 @@ class Tally:
             self._lost += 1
         elif end.objective is not None:
             self.feasible += 1
-        elif end.is_dropped:
-            self._hopeless += 1
 
     def batch_size(self, optima: list[Optimum]) -> int:
         if self._starts == "auto" and self.runs >= self._last_gain + self._patience(optima):
@@ -42,9 +40,9 @@ class Tally:
 
     def _patience(self, optima: list[Optimum]) -> float:
         """The more optima have been seen only once, the likelier it is that the next run finds a new one."""
-        if len(optima) == 1 and not self._hopeless:
+        if len(optima) == 1:
             return PATIENCE[0]
-        rare = sum(optimum.count == 1 for optimum in optima) + self._hopeless + (not optima) * self.runs
+        rare = sum(optimum.count == 1 for optimum in optima) + (not optima) * self.runs
         return float(np.interp(rare / self.runs, (0.0, 0.1), PATIENCE[1:]))
 
     def added_to(self, finding: Finding) -> Finding:
@@ -53,7 +51,6 @@ class Tally:
             detail=f"{finding.detail} {self.remark}".strip(),
             runs=self.runs,
             feasible_runs=self.feasible,
-            dropped_runs=self._hopeless,
             lost_runs=self._lost,
             lost_cause=self.lost_cause,
         )

@@ -90,10 +90,8 @@ class Finding:
     # How it was found.
     records: list[Record] = field(default_factory=list)
     start: ByVariable | None = None  # where the first record's step began
-    is_dropped: bool = False  # then `objective` is that of the optimum that it was heading for, if that is known
     runs: int = 1
     feasible_runs: int = 0
-    dropped_runs: int = 0
     lost_runs: int = 0
     lost_cause: str = ""
     optima: list[tuple[float, int]] = field(default_factory=list)  # of a search: each value, and how often

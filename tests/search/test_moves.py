@@ -80,11 +80,3 @@ def test_a_batch_agrees_with_the_tape():
 def test_the_objects_of_a_packing_are_found():
     objects = like_objects(Prepared(read_model(circle_packing.build(4)).problem, Rewriting.FULL))
     assert [len(pairs) for pairs in objects] == [2] * 6
-
-
-def test_runs_that_head_for_a_known_optimum_are_dropped_and_counted(capsys):
-    results = solve(
-        build(lambda x, y: (x**2 - 1) ** 2 + x / 2 + (y - x) ** 2, x=(-2, 2), y=(-2, 2)), starts=20, tee=True
-    )
-    assert capsys.readouterr().out.count("dropped") >= 8
-    assert sum(optimum["count"] for optimum in results.solver.local_optima) == results.solver.feasible_runs == 20

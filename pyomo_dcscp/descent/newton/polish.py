@@ -120,7 +120,7 @@ def _run(
     scaling = np.append(of_rows[rows], 1 / scale.typical[problem.cones.heads]), of_variables
     start = np.clip(point.x, program.lower, program.upper)
     multipliers = None if warm is None else all_multipliers(program, start, point, warm, rows)
-    return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers, how.watch)
+    return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
 
 
 def with_cones(point: Point, program: nlp.Program) -> nlp.Program:

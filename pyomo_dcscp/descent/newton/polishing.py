@@ -1,9 +1,7 @@
 """How one polish goes, and the ways that several callers share."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 NEAR = 1e-4  # the barrier for a point that is close to a solution; a larger one would push it away
 
@@ -20,7 +18,6 @@ class Polishing:
     is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
     as_given: bool = False  # in the user's units, even where the typical sizes are far from 1
     push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier
-    watch: Callable[[Any, float, bool], None] | None = None  # gets x, f, and whether they have settled; it may raise
     by_active_set: bool = False  # our own full steps from given multipliers, in place of Ipopt's
     objective_unit: float | None = None  # if given, the steps refine an answer, with each row in its own size
 

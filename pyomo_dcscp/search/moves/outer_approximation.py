@@ -14,7 +14,7 @@ from pyomo_dcscp.verdicts.gap import GLOBAL
 
 # With no time limit, these end the proof on a convex model.
 PROOF_NODES = 200_000  # in all
-PROOF_STEPS = 200  # MILPs in one task
+PROOF_STEPS = 200  # MILPs in one task, and tasks in a row
 NODE_GROWTH = 5  # from one task to the next; between them, other moves look for a better cutoff
 
 # On a nonconvex model a proof is welcome, but not waited for.
@@ -66,8 +66,7 @@ def _nodes_allowed(assignments: Assignments, turn: int) -> int:
         return EXACT_NODES * (1 + 2 * turn)
     if assignments.run.clock.deadline < math.inf:
         return ENDLESS
-    left = PROOF_NODES - assignments.notes.nodes
-    return left if left > 0 else PROOF_NODES  # a further run
+    return max(PROOF_NODES - assignments.notes.nodes, NODES * turn)
 
 
 def _step(steps: MilpSteps, nodes: int, is_convex: bool) -> tuple[MilpAnswer, bool]:
@@ -90,4 +89,4 @@ def _set_aside(steps: MilpSteps, answer: MilpAnswer) -> bool:
     return is_possible
 
 
-MOVE = Move(perform, suits, openings=math.inf, tries=math.inf)
+MOVE = Move(perform, suits, openings=PROOF_STEPS, tries=PROOF_STEPS)
