@@ -12,12 +12,13 @@ from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Ended, Run
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.search.integers.continuous import newton_in
+from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
 from pyomo_dcscp.search.integers.notes import Notes, key_of
 from pyomo_dcscp.search.move import End, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Bound, Finding
 
 PRUNED = 0.4  # of the gap that is wanted, by which a cutoff lies below the best point; HiGHS may take another half
+CREDIT = 2  # assignments on which convex steps may fail, beyond those that they rescue
 FIXED_SHARE = 0.1  # of the time limit, for Newton's method on one assignment
 FIXED = Polishing(1e-2, branched=True, steps=150, patience=25, is_square=True)
 
@@ -98,9 +99,18 @@ class Assignments:
         if polished is None:
             return point
         self.learnt.latest = polished.point.x
-        for end in filter(None, (polished.point, polished.on_the_way)):
+        ends = list(filter(None, (polished.point, polished.on_the_way)))
+        if not any(map(run.is_feasible, ends)) and self._has_credit():
+            ends += filter(None, [convex_steps_in(run, x, box)])
+            self.learnt.rescues += 1 if run.is_feasible(ends[-1]) else -1
+        for end in ends:
             self.offer(end.x, assignment)
         return polished.point
+
+    def _has_credit(self) -> bool:
+        """While there is no point, each task has some."""
+        is_owed = self.run.best is None and not self.learnt.rescues
+        return (is_owed or CREDIT + self.notes.rescues > 0) and not self.run.prepared.convexity.is_convex
 
     def descend(self, assignment: Floats, start: ByVariable | None = None) -> Finding:
         """The whole descent, with its evidence and duals, on the model with this assignment fixed."""

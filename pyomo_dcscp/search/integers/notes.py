@@ -16,6 +16,7 @@ class Notes:
     bounded: list[tuple[Floats, float]] = field(default_factory=list)  # assignments that a proof skips, with bounds
     cuts: list[Cuts] = field(default_factory=list)
     nodes: int = 0  # of HiGHS's trees
+    rescues: int = 0  # assignments that convex steps made feasible after Newton's method failed, less the others
     is_exhausted: bool = False  # the outer model has no untried assignment that could beat the best
 
     def joined(self, later: "Notes") -> "Notes":
@@ -28,6 +29,7 @@ class Notes:
             self.bounded + later.bounded,
             self.cuts + later.cuts,
             self.nodes + later.nodes,
+            self.rescues + later.rescues,
             self.is_exhausted or later.is_exhausted,
         )
 

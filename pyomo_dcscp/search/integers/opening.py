@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.descent.convex.steps import DEPTH
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import SPREAD, central_start
@@ -10,7 +11,7 @@ from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.integers.assignments import Assignments
-from pyomo_dcscp.search.integers.continuous import newton_in
+from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
 from pyomo_dcscp.search.integers.notes import Notes
 from pyomo_dcscp.search.move import End, Known, Result
 from pyomo_dcscp.verdicts.gap import Gauge
@@ -41,11 +42,15 @@ def open_search(run: Run) -> Result:
 
 
 def relax(run: Run, start: ByVariable) -> Point:
-    """Newton's method on the model without integrality. If that fails, the start stands in for its solution."""
+    """Newton's method on the model without integrality, and convex steps if that fails."""
     box = run.prepared.original.lower, run.prepared.original.upper
     with run.clock.paused_after(RELAXATION_SHARE):
         polished = newton_in(run, start, box, RELAXATION)
-    return polished.point if polished and not polished.diverged else Point(run.prepared, start)
+    point = polished.point if polished and not polished.diverged else Point(run.prepared, start)
+    if polished and (polished.point.violation <= DEPTH or run.prepared.convexity.is_convex):
+        return point
+    other = convex_steps_in(run, start, box)
+    return other if other and other.is_defined and (polished is None or other.violation < point.violation) else point
 
 
 def _has_an_assignment(problem: Problem, x: ByVariable) -> bool:

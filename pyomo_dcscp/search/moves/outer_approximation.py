@@ -89,4 +89,5 @@ def _set_aside(steps: MilpSteps, answer: MilpAnswer) -> bool:
     return is_possible
 
 
-MOVE = Move(perform, suits, openings=PROOF_STEPS, tries=PROOF_STEPS)
+# Each task is longer than all before it, so the others go first while they gain.
+MOVE = Move(perform, suits, openings=PROOF_STEPS, tries=PROOF_STEPS, share=0.05)

@@ -13,23 +13,27 @@ PENALTIES = 1.0, 0.3, 0.0, 0.02
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
-    return suits_milps(prepared, known) and not master_of(prepared, known).outer.is_exact
+    """An exact model that is convex is left to outer approximation."""
+    if not suits_milps(prepared, known):
+        return False
+    return not (master_of(prepared, known).outer.is_exact and prepared.convexity.is_convex)
 
 
 @on_assignments
 def perform(assignments: Assignments, task: Task) -> End:
-    run, steps, turn = assignments.run, MilpSteps(assignments, task.turn), task.turn % len(PENALTIES)
-    if not task.turn:
+    run, steps, turn = assignments.run, MilpSteps(assignments, task.turn + 1), task.turn % len(PENALTIES)
+    is_exact, cutoff = steps.master.outer.is_exact, assignments.cutoff
+    if not (task.turn or is_exact):
         run.remark("route: MILP steps on the tangents, and on neighbourhoods of the best point")
-    penalty = (PENALTIES if run.best else OPENING_PENALTIES)[turn]
+    penalty = (PENALTIES if run.best else OPENING_PENALTIES)[turn] * (not is_exact)
     x = (run.best or assignments.latest).x if turn else assignments.relaxed.x
     if penalty > 1 and task.known.nearest is not None:
         x = Point.at_values(run.prepared, task.known.nearest).x
     answer = steps.take(steps.untried(Step(x, penalty)))
-    assignments.learnt.is_exhausted = (
-        not penalty and answer.is_finished and not (answer.solutions or answer.is_unbounded)
-    )
-    return End.FINISHED
+    is_empty = answer.is_finished and not (answer.solutions or answer.is_unbounded)
+    assignments.learnt.is_exhausted = is_empty and not penalty
+    has_no_other_penalty = is_exact and run.best is not None and run.best.objective >= cutoff
+    return End.SPENT if has_no_other_penalty else End.FINISHED
 
 
 MOVE = Move(perform, suits, openings=10, tries=len(PENALTIES))

@@ -27,6 +27,7 @@ from pyomo_dcscp.problem.sides import LOWER, UPPER, is_lower_side
 from pyomo_dcscp.problem.splitting.curvature import Curvatures
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature, split_quadratics
 from pyomo_dcscp.search.outer.builder import HUGE, Builder, Linear
+from pyomo_dcscp.search.outer.domains import column_domains
 
 Quadratic = dict[tuple[int, int], float]
 
@@ -48,10 +49,10 @@ class OuterModel:
     def __init__(self, prepared: Prepared) -> None:
         self._problem = problem = prepared.problem
         self._graph, self._model = problem.graph.with_nodes(list(problem.graph.nodes)), Builder()
-        lower, upper = _column_bounds(prepared)
+        lower, upper, is_integer = column_domains(prepared)
         self._ranges = Ranges(problem.tape.layout, lower, upper)
         self._curvatures = Curvatures(problem.graph, self._ranges, lower, upper)
-        for ends in zip(lower.tolist(), upper.tolist(), problem.is_integer.tolist()):
+        for ends in zip(lower.tolist(), upper.tolist(), is_integer.tolist()):
             self._model.column(*ends)
         self._definitions: dict[int, Form] = {}  # of further columns, in x
         self._needs: dict[int, int] = {}  # by a term's column: on which sides of the term it must lie
@@ -284,15 +285,6 @@ class OuterModel:
                 model.line(i, dict.fromkeys(covering, min(model.lower[i], 0.0)), 0.0, ABOVE)
                 model.line(i, dict.fromkeys(covering, max(model.upper[i], 0.0)), 0.0, BELOW)
         return windows
-
-
-def _column_bounds(prepared: Prepared) -> tuple[ByVariable, ByVariable]:
-    """A derived range is used only where it is needed, since its margin makes near-ties for the simplex method."""
-    problem, layout, (lower, upper) = prepared.problem, prepared.problem.tape.layout, prepared.box.full_ranges
-    is_ranged = problem.is_discrete | bool(problem.auxiliaries)
-    is_ranged[layout.quadratic.i] = is_ranged[layout.quadratic.j] = True
-    is_ranged[layout.linear.i[layout.linear.form < layout.outputs.start]] = True
-    return np.where(is_ranged, lower, problem.lower), np.where(is_ranged, upper, problem.upper)
 
 
 def _inward(need: int, slope: int) -> int:
