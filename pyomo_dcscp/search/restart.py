@@ -19,15 +19,10 @@ EFFORTS = 0.4, 1.0, 0.0, 0.4, 3.0, 1.0, 0.4  # in turn, as factors on the usual 
 STEPS = 150  # of the polish; where more are needed, a new start pays better
 
 
-def restart(run: Run, task: Task, x: ByVariable, keeps_shape: bool = False) -> Result:
-    """With `keeps_shape`, x is nearly a solution, and most of it is to stay."""
+def restart(run: Run, task: Task, x: ByVariable) -> Result:
     stepping = _varied_stepping(run.rng, task.number)
-    if keeps_shape or task.known.x is None:
+    if task.known.x is None:  # any feasible point will do
         stepping = replace(stepping, penalty=max(stepping.penalty, 3.0))
-    if keeps_shape:
-        stepping = replace(
-            stepping, effort=min(stepping.effort, 0.4), polishing=replace(stepping.polishing, barrier=1e-3)
-        )
     return Result(concluded(run, lambda: _descend(run, task.known, x, stepping)))
 
 

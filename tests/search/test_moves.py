@@ -6,13 +6,10 @@ import pytest
 from support import assert_solves, build, near, objective, solve, start
 
 import pyomo_dcscp as dc
-from models import circle_packing, pooling
+from models import pooling
 from pyomo_dcscp.bridge.reader import read_model
 from pyomo_dcscp.expressions.batches import values_at
-from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.search.moves import MOVES
-from pyomo_dcscp.search.moves.swap_objects import like_objects
 
 PLANTS = 0, 1, 6, 33, 58, 72, 78  # seeds; on all but the first two, the first minimum is not the best
 WAVES = np.linspace(-10, 10, 200_001)
@@ -75,8 +72,3 @@ def test_a_batch_agrees_with_the_tape():
     m = build(lambda x, y: pyo.log(1 + x * y) * abs(x - 1) + x**1.5, lambda x, y: [x * y + pyo.exp(-y) <= 3])
     tape, points = read_model(m).problem.tape, np.random.default_rng(0).uniform(0, 2, (2, 7))
     assert values_at(tape.layout, points).T == near(np.array([tape.at(x).values for x in points.T]), 1e-12)
-
-
-def test_the_objects_of_a_packing_are_found():
-    objects = like_objects(Prepared(read_model(circle_packing.build(4)).problem, Rewriting.FULL))
-    assert [len(pairs) for pairs in objects] == [2] * 6

@@ -9,7 +9,6 @@ NAMES = (
     "other_tangents",
     "line_scans",
     "random_start",
-    "swap_objects",
     "perturbation",
     # Models with integers or ordered sets.
     "flips",
