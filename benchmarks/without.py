@@ -45,6 +45,7 @@ STAND_INS: dict[str, tuple[str, Any]] = {
     "restoring_lps": ("descent.convex.linear_steps:LinearSteps._best_with", giving(None)),
     "quick_steps": ("descent.budget:suits_quick_steps", giving(False)),
     "second_polish": ("descent.two_phases:_second_polish", giving(None)),
+    "rescue": ("descent.newton.steps:rescue", giving(None)),
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
     "earlier_points": ("descent.minimum:no_worse", argument(1)),
     "kinds_of_start": ("search.moves.random_start:KINDS", ("uniform",)),

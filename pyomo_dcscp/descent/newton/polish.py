@@ -114,7 +114,7 @@ def _run(
         margin = WIDENING * settings.feasibility_tolerance * units * (own.row_lower == own.row_upper)
         own.row_lower, own.row_upper = own.row_lower - margin, own.row_upper + margin
     program: nlp.Program = own
-    if how.seeks_nearest and freedom:
+    if how.seeks_nearest and (freedom or how.rescaled):
         program, of_rows[0] = Nearest(program, point.x, 1 / of_variables), 1.0
     program = with_cones(point, program)
     scaling = np.append(of_rows[rows], 1 / scale.typical[problem.cones.heads]), of_variables

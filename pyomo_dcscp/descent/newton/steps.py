@@ -24,6 +24,7 @@ PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these; 
 BRANCH_SLACK = 1e-5  # from this one on, branches are tried
 CROSSINGS = 20  # of kinks, each to a lower piece
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
+RESCUE = Polishing(1e-3, rescaled=True, steps=100, seeks_nearest=True)
 WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
 NEARLY_ROUNDING = (
     1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its absolute tolerance
@@ -77,6 +78,12 @@ def exported_multipliers(prepared: Prepared) -> Warm | None:
 
 def warm_solve(run: Run, start: Point, warm: Warm) -> Stationary | None:
     return cross_kinks(run, _on_piece(run, start, Piece.at(start), WARM, warm), CLOSE)
+
+
+def rescue(run: Run) -> None:
+    """Look for any feasible point, near the one that came closest."""
+    if (closest := run.closest) is not None and (polished := _polish(run, closest, Piece.at(closest), RESCUE)):
+        run.record(closest, polished.point, 0.0, "polish")
 
 
 def seek_divergence(run: Run, feasible: Point) -> None:
