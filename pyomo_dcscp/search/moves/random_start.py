@@ -17,6 +17,7 @@ def suits(prepared: Prepared, _: Known) -> bool:
 
 def perform(run: Run, task: Task) -> Result:
     (lower, upper, _, boxed), rng, kind = own_box(run.prepared), run.rng, KINDS[task.turn % len(KINDS)]
+    run.remark("route: a random start, since no point is feasible")  # a further run's remarks are not shown
     x = uniform_start(run.prepared, rng, task.turn, is_tight=kind != "wide")
     if kind == "corner":
         x = np.where(boxed, x + 0.9 * (np.where(rng.random(len(x)) < 0.5, lower, upper) - x), x)
