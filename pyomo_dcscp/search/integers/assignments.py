@@ -40,7 +40,8 @@ class Assignments:
 
     @property
     def relaxed(self) -> Point:
-        assert (x := self.notes.relaxed) is not None
+        x = self.notes.relaxed
+        assert x is not None
         return Point(self.run.prepared, x)
 
     @property
@@ -50,7 +51,8 @@ class Assignments:
     @property
     def best(self) -> tuple[Point, Floats]:
         """With its assignment."""
-        assert (point := self.run.best) is not None
+        point = self.run.best
+        assert point is not None
         return point, np.round(self.run.prepared.original.assignment_at(point.values))
 
     @property

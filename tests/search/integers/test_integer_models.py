@@ -20,6 +20,7 @@ from support import (
     message,
     near,
     objective,
+    run_python,
     solve,
     start,
     values,
@@ -279,3 +280,9 @@ def test_rows_that_leave_the_integers_no_choice(cost):
     m = mixed(cost, lambda n, x: [n >= 1.5, n <= 2.5])
     assert_solves(m, starts=3)
     assert m.n.value == 2
+
+
+def test_it_solves_with_asserts_stripped():
+    script = "import pyomo.environ as pyo, pyomo_dcscp; from models.network_design import build; "
+    script += "print(pyo.SolverFactory('dcscp').solve(build()).solver.termination_condition)"
+    assert run_python("-O", "-c", script).split() == ["optimal"]
