@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
@@ -31,8 +29,9 @@ def routes_from(run: Run, given: Point) -> Taken:
     x = central_start(run.prepared, run.rng, SPREAD)
     central = defined_point(run.prepared, x, run.rng, run.clock)
     may_choose = central and not run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
+    start = Start(given, central or Point(run.prepared, x))
     for route in ROUTES if may_choose else STEERED:
-        yield from route(run, Start(given, central or Point(run.prepared, x)))
+        yield from route(run, start)
 
 
 def warm(run: Run, start: Start) -> Taken:
@@ -65,10 +64,8 @@ def convex_then_newton(run: Run, start: Start) -> Taken:
         run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
     else:
         run.remark("route: Newton's method from a start inside the bounds, with regularisation")
-    is_given = np.isfinite(run.prepared.original.start).any()
-    yield two_phases(
-        run, start.central.x, replace(GIVEN, stay_feasible=run.best is not None) if is_given else Stepping()
-    )
+    stepping = replace(GIVEN, stay_feasible=run.best is not None) if run.prepared.original.has_a_start else Stepping()
+    yield two_phases(run, start.central.x, stepping)
 
 
 def linear_after_newton(run: Run, start: Start) -> Taken:

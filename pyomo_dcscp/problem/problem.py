@@ -156,6 +156,11 @@ class Problem:
         return bool(((lower <= x) & (x <= upper)).all())
 
     @property
+    def has_a_start(self) -> bool:
+        """For any variable."""
+        return bool(np.isfinite(self.start).any())
+
+    @property
     def has_hints(self) -> bool:
         return bool(self.variable_hints.any() or self.row_hints.any())
 

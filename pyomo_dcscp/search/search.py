@@ -70,7 +70,7 @@ class _Search:
     def _stays(self) -> bool:
         """The user's start has chosen the basin."""
         original = self._prepared.original
-        return self.pool.best.x is not None and not (original.is_mixed_integer or np.isnan(original.start).all())
+        return self.pool.best.x is not None and original.has_a_start and not original.is_mixed_integer
 
     def _further_run(self, task: Task, result: Result | None, watch: Watcher | None) -> Finding | None:
         pool, before = self.pool, self.pool.best

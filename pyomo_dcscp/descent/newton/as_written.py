@@ -23,8 +23,7 @@ def solve_as_written(run: Run, start: Point) -> Stationary | None:
     options = {"constr_viol_tol": settings.newton_violation} | settings.newton_options
     answer = nlp.run_ipopt(program, np.nan_to_num(original.start), options, run.clock, patience=PLAIN.patience)
     run.check_clock()
-    own = slice(prepared.original.n)
-    point = Point(prepared, np.clip(answer.x, prepared.problem.lower[own], prepared.problem.upper[own]))
+    point = Point.at_values(prepared, answer.x)
     if answer.code == nlp.DIVERGING or not point.is_defined:
         return None
     run.record(start if start.is_defined else point, point, 0.0, "polish")

@@ -32,10 +32,10 @@ def suits(prepared: Prepared, known: Known) -> bool:
 def perform(assignments: Assignments, _: Task) -> End:
     """It ends at the first gain, as that has other neighbours."""
     run, (point, centre), learnt = assignments.run, assignments.best, assignments.learnt
-    cutoff = assignments.cutoff
+    cutoff, before = assignments.cutoff, assignments.known.notes.tried_near
     for assignment in run.prepared.derived(Neighbours).of(centre, run.rng):
-        if key_of(assignment) not in assignments.notes.tried_near:
-            learnt.tried_near |= {key_of(assignment)}
+        if (key := key_of(assignment)) not in before and key not in learnt.tried_near:
+            learnt.tried_near |= {key}
             assignments.fix(assignment, point.x, again=True)  # it may have been solved from a worse start
             if len(learnt.tried_near) == SOLVED or assignments.best[0].objective < cutoff:
                 break
