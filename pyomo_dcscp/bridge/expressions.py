@@ -21,14 +21,16 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Supports
 from pyomo_dcscp.expressions.trace import plain
 from pyomo_dcscp.expressions.trampoline import Task, complete
+from pyomo_dcscp.linalg.precision import VAST
 
 Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
 NUMBERS, VARIABLES = (float, int), (VarData, IVariable)
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
-DEEP, MANY = 16, 8
+DEEP = 16
+MANY = 8
 FEW_TERMS = 8  # of a sum that a big M may multiply
-LARGE, VAST = 1e4, 1e9  # beyond, such a sum is read apart if it is fixed; and inside a function, is kept apart
+LARGE = 1e4  # beyond this M, such a sum is read apart if it is fixed
 CHUNK = 4096  # terms of a sum that are read between looks at the clock
 
 NOT_FINITE = (

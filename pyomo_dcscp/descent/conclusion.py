@@ -18,7 +18,7 @@ from pyomo_dcscp.verdicts.second_order import local_minimum_at
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 NEGLIGIBLE = 1e-4  # a violation below this share of the worst is not named
-WORST_ROWS = 3
+WORST_ROWS = 3  # that the message names
 
 
 def concluded(run: Run, method: Callable[[], Finding]) -> Finding:

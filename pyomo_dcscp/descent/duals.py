@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByRow, ByVariable, Floats, VariableMask
-from pyomo_dcscp.linalg.precision import SLIGHT, TOUCHING
+from pyomo_dcscp.linalg.precision import APART, SLIGHT, TOUCHING
 from pyomo_dcscp.problem.smooth import Role
 from pyomo_dcscp.verdicts.accuracy import finer_unit
 from pyomo_dcscp.verdicts.certificates import multiplier_units
@@ -14,7 +14,6 @@ from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, holds
 
 SAME_BOUND = 1e-12  # a domain's edge this near a bound, relatively, is that bound
 OFF_BOUND = 1e-6  # a factor nearer to zero than this gives its product no multiplier
-AT_BOUND = 1e-3  # in a variable's units; one that is further from its bounds has no reduced cost
 
 
 def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[ByRow, ByVariable]:
@@ -26,7 +25,7 @@ def duals_and_reduced_costs(run: Run, found: Stationary) -> tuple[ByRow, ByVaria
     x, own = found.point.x, slice(original.n)
     y, gradient = found.multipliers[: len(original.forms)].copy(), found.gradient[own]
     room = np.where(gradient > 0, x[own] - original.lower, original.upper - x[own])
-    is_held = (room <= AT_BOUND * found.point.step_units[own]) & ~_is_nearer_to_a_domain(found, room)
+    is_held = (room <= APART * found.point.step_units[own]) & ~_is_nearer_to_a_domain(found, room)
     gradient = np.where(is_held, gradient, 0.0)
     for variable, row, in_objective, in_row in problem.substitutions:
         y[row], gradient[variable] = -in_objective / in_row, 0.0

@@ -11,7 +11,7 @@ from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask, Pattern, add_up, starts_of
 
 ROUGH = 2e-8  # from this accuracy up, one refinement of each linear solve is enough, and any near-feasible point
-NEAR_FEASIBLE = 1e-6
+NEAR_FEASIBLE = 1e-6  # the residual of such a point; a polish mends it
 LINGERING = 20  # iterations; after these, a rough solve with many cones mostly closes a gap that no longer matters
 
 _STATUSES = {

@@ -11,7 +11,7 @@ from pyomo_dcscp.engines.subproblem import EngineStatus, Solution, Subproblem
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import Floats, Pattern, add_up
 
-MAX_ITERATIONS = 300
+MAX_ITERATIONS = 300  # a convex subproblem that needs more is better given to the next engine
 WIDENING = 0.1  # of the accuracy, by which equalities are widened when they leave no degree of freedom
 DIVERGED = 1e12  # a scaled step this long means that the subproblem is unbounded
 

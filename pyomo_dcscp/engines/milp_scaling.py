@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
+from pyomo_dcscp.linalg.precision import VAST
 
-WIDEST_ROW = 1e9  # the ratio of a row's largest entry to its least
 FARTHEST = 1e9  # of a scaled bound; beyond, rounding exceeds HiGHS's tolerance
 COSTS = 1e-6, 1e7  # a smaller scaled cost is below the dual tolerance, and a larger one hides the others
 OBJECTIVE = 100.0  # the scaled size of the objective
@@ -93,7 +93,7 @@ def _narrowed(rows: Rows, sizes: Floats, lower: Floats, upper: Floats) -> tuple[
     row, column = entries.row[used], entries.col[used]
     values = entries.data[used] * sizes[column]
     most = largest(row, values, count)
-    is_kept = np.abs(values) * WIDEST_ROW >= most[row]
+    is_kept = np.abs(values) * VAST >= most[row]
     lows, highs = np.sort(values[~is_kept] * np.array([lower, upper])[:, column[~is_kept]], axis=0)
     is_endless = (np.isinf(lows) & np.isfinite(rows.upper[row[~is_kept]])) | (
         np.isinf(highs) & np.isfinite(rows.lower[row[~is_kept]])

@@ -15,7 +15,8 @@ SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
 OUT_OF_STEPS = -1
 RESTORING = 1  # its mode while it only seeks feasibility
-NEARLY_FEASIBLE, GAIN = 1e-2, 1e-3  # within that violation, this relative fall of the objective is progress
+NEARLY_FEASIBLE = 1e-2  # beyond this violation, a lower objective is no progress
+GAIN = 1e-3  # nor is a smaller relative fall; a larger one gives up sooner
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.

@@ -10,8 +10,8 @@ from pyomo_dcscp.expressions.graph import Graph, Node
 from pyomo_dcscp.linalg.arrays import Floats
 
 MAX_DENSE = 3000  # variables in a quadratic form that may be factored as a dense matrix
-MAX_MONOMIAL_LEVEL = 12
-ROUNDING = 4e-15  # of an equilibrated matrix, an eigenvalue below this share of the largest counts as zero
+MAX_MONOMIAL_LEVEL = 12  # a deeper product is not searched, which keeps the rules linear in time
+NULL = 4e-15  # of an equilibrated matrix, an eigenvalue below this share of the largest counts as zero
 
 
 def equilibrated_spectra(matrices: Floats) -> tuple[Floats, Floats]:
@@ -24,7 +24,7 @@ def equilibrated_spectra(matrices: Floats) -> tuple[Floats, Floats]:
     root = np.where(root > 0, root, np.where(beside > 0, beside, np.sqrt(np.abs(matrices).max(axis=-1))))
     root = np.where(root > 0, root, 1.0)
     values, vectors = np.linalg.eigh(matrices / root[..., None, :] / root[..., :, None])
-    values[np.abs(values) < ROUNDING * np.abs(values).max(axis=-1, keepdims=True)] = 0
+    values[np.abs(values) < NULL * np.abs(values).max(axis=-1, keepdims=True)] = 0
     return values, vectors * root[..., :, None]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.errors import OptionError
 from pyomo_dcscp.linalg.arrays import ByVariable, largest
+from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.plugin.peers.process import Job, execute
 from pyomo_dcscp.plugin.peers.restated import Restated
 from pyomo_dcscp.plugin.peers.solvers import SCIP
@@ -27,7 +28,6 @@ GRACE = 1.0  # seconds past the limit, after which SCIP is stopped
 LOOSE = 1e-4  # the violation up to which SCIP's point is worth a polish
 AIM = 0.8  # of the gap that is wanted; the polish may give some of it back
 FEASIBILITY = 1e-7  # SCIP's; its bound is lower by what this gains, and at its default that can exceed the gap
-LARGEST_TERM = 1e9  # of a scaled row; beyond, SCIP's tolerance is below the rounding, and its word is not taken
 
 Polish = Callable[[Problem, ByVariable], Finding]
 
@@ -76,7 +76,7 @@ def _restated(problem: Problem, judge: Judge) -> tuple[Restated, int | None]:
     row_units[0] = scale.least_cost if judge.best.x is None else judge.gauge.fine_size(judge.cutoff) / 10
     row_units = 2.0 ** np.round(np.log2(row_units))
     heights = largest(owners, sizes, layout.size)[layout.outputs] / row_units
-    steepest = int(heights.argmax()) if heights.max() > LARGEST_TERM else None
+    steepest = int(heights.argmax()) if heights.max() > VAST else None
     origin = judge.gauge.origin(judge.gauge.constant if judge.best.x is None else judge.cutoff, is_proof=True)
     return Restated(problem, 2.0 ** np.round(np.log2(units)), row_units, origin), steepest
 

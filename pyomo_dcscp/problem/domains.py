@@ -7,10 +7,10 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.patterns import norm_components
 from pyomo_dcscp.expressions.ranges import Ranges
+from pyomo_dcscp.linalg.precision import ROUNDING
 from pyomo_dcscp.problem.smooth import Role, SmoothProblem
 
 WHOLE_LINE = Domain()
-ROUNDING = 1e-15
 
 
 def add_domains(problem: SmoothProblem) -> None:

@@ -7,11 +7,11 @@ from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.layout import Group, Layout
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, multiplied, scaled
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
+from pyomo_dcscp.linalg.precision import HUGE
 from pyomo_dcscp.problem.problem import Problem
 
 ROUNDS = 4  # later rounds seldom change a range by much
-HUGE = 1e19  # a bound beyond this counts as infinite, as it does in the engines
-ROUNDING = np.finfo(float).eps  # for each term of a sum, relative to the sum of their sizes
+EPSILON = np.finfo(float).eps  # for each term of a sum, relative to the sum of their sizes
 MARGIN = 1e-6  # left around each derived bound, so that rounding cuts off nothing and the box keeps an interior
 
 
@@ -63,7 +63,7 @@ class _Propagation:
         for ends, outward in zip(map(np.concatenate, zip(ranges.linear, ranges.quadratic, of_atoms)), (-1, 1)):
             endless = ~(np.abs(ends) < HUGE)
             finite = np.where(endless, 0.0, ends)
-            rounding = ROUNDING * count * (np.abs(layout.constant) + add_up(form, np.abs(finite), layout.size))
+            rounding = EPSILON * count * (np.abs(layout.constant) + add_up(form, np.abs(finite), layout.size))
             total = layout.constant + add_up(form, finite, layout.size) + outward * rounding
             self.totals.append((total, add_up(form, endless, layout.size)))
 
@@ -117,7 +117,7 @@ class _Propagation:
                 even = (group.parameters >= 0) & (group.parameters % 2 == 0)
                 positive = self.ranges.argument(group)[0] >= 0
                 a, b = np.where(positive, a, np.where(even, -b, np.nan)), np.where(positive | even, b, np.nan)
-            a, b = a - 4 * ROUNDING * np.abs(a), b + 4 * ROUNDING * np.abs(b)
+            a, b = a - 4 * EPSILON * np.abs(a), b + 4 * EPSILON * np.abs(b)
             self.wanted_lo[group.args], self.wanted_hi[group.args] = np.fmax(a, -np.inf), np.fmin(b, np.inf)
 
 

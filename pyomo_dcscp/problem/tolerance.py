@@ -4,10 +4,9 @@ import numpy as np
 
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByRow, BySide, VariableMask, add_up
+from pyomo_dcscp.linalg.precision import ROUNDING
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import interleaved, per_side
-
-ROUNDING = 4 * np.finfo(float).eps  # of a row's value, relative to the sum of its terms
 
 
 class Tolerance:

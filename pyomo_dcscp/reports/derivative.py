@@ -13,12 +13,14 @@ from pyomo_dcscp.descent.newton.polish import Warm, all_multipliers, with_cones
 from pyomo_dcscp.descent.newton.row_program import RowProgram
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt
-from pyomo_dcscp.linalg.precision import SLIGHT
+from pyomo_dcscp.linalg.precision import APART, SLIGHT
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-FLAT, REDUNDANT = 1e-9, 1e-14  # on the diagonal, so that flat directions and redundant rows can be factored
-REFINEMENTS, SETTLED = 10, 1e-8  # each takes that regularisation further out, until it changes this little
-FIRM = 1e-3  # in sizes; a bound that is further off is inactive, whatever its multiplier
+# On the diagonal, so that the matrix can be factored. Larger ones need more refinements.
+FLAT = 1e-9  # for flat directions
+REDUNDANT = 1e-14  # for redundant rows
+REFINEMENTS = 10  # each takes that regularisation further out
+SETTLED = 1e-8  # the relative change that ends them
 SMALL_FORCES = 1e-3  # of the objective's size; the least that a force is measured against
 IMMATERIAL = 1e3  # times the noise: a relative change of the data that counts as none
 SUBSETS = 4  # of each kind; each takes a factorization
@@ -68,7 +70,7 @@ class Derivative:
         values, scales = np.append(x, program.values(x)), np.append(units, sizes)
         lower, upper = np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
         room = np.minimum(values - lower, upper - values) / scales
-        self._firm = (lower == upper) | ((force > np.maximum(room, noise)) & (room <= FIRM))
+        self._firm = (lower == upper) | ((force > np.maximum(room, noise)) & (room <= APART))
         self._weak, self._room, self._noise = ~self._firm & (room <= noise), room, noise
 
         cones = problem.cones  # at its apex a cone holds all its variables, and its row has no slope
@@ -119,7 +121,7 @@ class Derivative:
             steps, flat, misses = _solve(kkt, self._hessian, self._jacobian, right)
             drift = np.zeros(n)
             drift[kkt.free] = flat[free] * self._units[kkt.free]
-            if (is_loose := np.abs(outputs @ drift) > FIRM * (abs(outputs) @ self._units)).any():
+            if (is_loose := np.abs(outputs @ drift) > APART * (abs(outputs) @ self._units)).any():
                 raise NoDerivative("the solution is not unique, or has no curvature", output=int(is_loose.argmax()))
             if (np.abs(misses) > AGREEMENT * np.abs(right).max(axis=0)).any():
                 worst = int(np.append(kkt.free, n + kkt.active)[np.abs(misses).max(axis=1).argmax()])

@@ -34,7 +34,8 @@ from pyomo_dcscp.verdicts.second_order import way_down
 from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, confirm
 
 FEASIBLE = 1e-5  # looser than a solve's, so that the answers of other solvers are taken too
-SHARP, ROUGH = 1e-7, 1e-4  # the noise in room and forces, after Newton steps and where those fail
+SHARP = 1e-7  # the noise in room and forces after Newton steps
+ROUGH = 1e-4  # and where those fail
 ASIDE = 1e-7  # the relative step to each side, at which a kink or the edge of a domain shows
 SETTINGS = Settings(**{name: own.default for name, own in OPTIONS.items() if name in Settings.__dataclass_fields__})
 

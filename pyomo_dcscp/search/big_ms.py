@@ -11,7 +11,8 @@ import numpy as np
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.problem.big_ms.shrinking import VAST, Ms, costs_as_written, needed_ms, with_ms_up_to
+from pyomo_dcscp.linalg.precision import VAST
+from pyomo_dcscp.problem.big_ms.shrinking import Ms, costs_as_written, needed_ms, with_ms_up_to
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.verdicts.evidence import Finding, Stop

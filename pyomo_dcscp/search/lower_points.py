@@ -6,23 +6,26 @@ import numpy as np
 
 from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.minimum import descend_from, local_minimum
-from pyomo_dcscp.descent.newton.steps import quick_solve
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
+from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
+from pyomo_dcscp.verdicts.stationarity import Stationary
 
 REACH = 10.0  # in steps' units, where a range says little; further finds more basins, and looks less closely
+
+Look = Callable[[Run, Point, float], Point | None]  # from the best point, with an effort
+Settle = Callable[[Run, Point], Stationary | None]
 
 
 def may_leave_minimum(prepared: Prepared, known: Known) -> bool:
     return known.is_a_minimum and not prepared.original.is_mixed_integer and not prepared.convexity.is_convex
 
 
-def through_lower_point(run: Run, task: Task, look: Callable[[Run, Point, float], Point | None], name: str) -> Result:
-    """`name` is that of the step in the history."""
+def through_lower_point(run: Run, task: Task, look: Look, name: str, settle: Settle) -> Result:
+    """`name` is that of the step in the history. `settle` is a cheap try at a stationary point, before a descent."""
 
     def method() -> Finding:
         assert task.known.x is not None
@@ -30,11 +33,7 @@ def through_lower_point(run: Run, task: Task, look: Callable[[Run, Point, float]
         has_room = len(run.records) + 2 <= run.settings.max_iterations
         if has_room and not run.settings.steers_convex_steps and (lower := look(run, best, task.effort)):
             run.record(best, lower, 0.0, name)
-            if name == "highs":  # a vertex is often stationary as it is
-                found = run.confirm(lower, NO_VALUES)
-            else:
-                found = quick_solve(run, lower, np.eye(1, len(run.prepared.problem.forms))[0])
-            found = found or descend_from(run, lower)
+            found = settle(run, lower) or descend_from(run, lower)
         if found is None or found.point.objective >= best.objective:
             return task.known.with_best_point(Finding(records=run.records), run.prepared.original.sense)
         return at_stationary(run, local_minimum(run, found))

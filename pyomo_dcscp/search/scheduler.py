@@ -14,7 +14,7 @@ FAVOUR = 10.0  # the weight that a move would add by earning 1 in every task; mo
 GOOD = 0.1  # earned by a new optimum among the best few
 GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
-MOST_EFFORT = 3.0
+MOST_EFFORT = 3.0  # a longer task would hold up its batch
 
 
 @dataclass

@@ -14,7 +14,7 @@ INTEGER_BATCH = 2  # nearly all of these tasks search around the best point
 
 # Runs after the last gain before starts='auto' stops: if all agree, if they do not, and if many optima were seen once.
 PATIENCE = 40, 100, 300
-MOST_RUNS = 1000
+MOST_RUNS = 1000  # so that starts='auto' ends with no time limit
 
 
 class Tally:

@@ -5,12 +5,12 @@ Stationarity weighs everything against the whole objective, so a large term can 
 
 import numpy as np
 
+from pyomo_dcscp.linalg.precision import ROUNDING
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.problem.tolerance import ROUNDING
 from pyomo_dcscp.verdicts.gap import NEAR_ZERO, Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-ACCURACY = 1e-6
+ACCURACY = 1e-6  # a finer one takes more refinements
 TOTAL = 3e-6  # of the objective, for all gains together
 LENIENCY = 1e3  # on a large model
 SETTLED = 1e-10  # a Newton step below this share of a variable's size is of no account

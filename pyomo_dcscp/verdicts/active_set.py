@@ -8,14 +8,13 @@ import numpy as np
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt, kkt_of
 from pyomo_dcscp.linalg.least_norm import saddle_solver, symmetric
-from pyomo_dcscp.linalg.precision import DRIFT, NOISE, SLIGHT
+from pyomo_dcscp.linalg.precision import APART, DRIFT, NOISE, SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import per_side
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 CORRECTIONS = 12  # chord steps back onto the active rows
 INVERSE_STEPS = 20  # each at least halves what is left of the directions that curve up
-FIRM = 1e-3  # in scales; a bound or a row that is further off does not hold the point
 
 
 class ActiveSet:
@@ -46,7 +45,7 @@ class ActiveSet:
 
         self.free = np.flatnonzero(~is_held)
         gaps = ((end - x) / reach for end in (limits.lower, limits.upper))
-        self.inward = np.subtract(*(np.abs(gap) <= FIRM for gap in gaps), dtype=float)[self.free]
+        self.inward = np.subtract(*(np.abs(gap) <= APART for gap in gaps), dtype=float)[self.free]
         self._column = np.full(len(x), -1)
         self._column[self.free] = np.arange(len(self.free))
         slopes = slopes * ~is_held[gradients.columns]
@@ -153,4 +152,4 @@ class ActiveSet:
 
 def _binds(force: Floats, room: Floats) -> Mask:
     """A barrier method leaves force * room tiny. The smaller of the two is the one that is really zero."""
-    return (np.abs(force) > np.maximum(room, SLIGHT)) & (room <= FIRM)
+    return (np.abs(force) > np.maximum(room, SLIGHT)) & (room <= APART)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
-from pyomo_dcscp.linalg.precision import DRIFT, TOUCHING
+from pyomo_dcscp.linalg.precision import CANCELLED, DRIFT, TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.problem.prepared.point import Point
@@ -23,7 +23,6 @@ from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover
 from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-CANCELLED = 1e-14  # a residual below this share of its terms is rounding, and is not followed to infinity
 CORRECTIONS = 6  # Newton steps on x and y, to cancel the residuals of variables that could go far
 
 
@@ -127,7 +126,7 @@ def multiplier_units(point: Point, lagrangian: Lagrangian) -> ByRow:
 
 
 def _falls(prepared: Prepared, lagrangian: Lagrangian) -> ByVariable:
-    """By variable: how far the tangent of L falls along it, within the box."""
+    """By variable: how far the tangent of L falls along it, within the box. Rounding is not followed to infinity."""
     x, cones, (i, j, curvatures) = lagrangian.x, prepared.problem.cones, lagrangian.hessian
     terms = lagrangian.terms + add_up(i, np.abs(curvatures) * prepared.scale.magnitude(x)[j], len(x))
     terms[cones.heads] += add_up(cones.owner, terms[cones.members], len(cones.heads))

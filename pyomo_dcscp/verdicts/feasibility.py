@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, VariableMask, add_up
-from pyomo_dcscp.linalg.precision import DRIFT
+from pyomo_dcscp.linalg.precision import DRIFT, ROUNDING
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import both_sides, in_pairs, per_side
-from pyomo_dcscp.problem.tolerance import ROUNDING, Tolerance
+from pyomo_dcscp.problem.tolerance import Tolerance
 from pyomo_dcscp.settings import Settings
 
 EVERY_ROW = 20_000  # terms; in a larger model, only the rows that rounding could break are evaluated again

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_dcscp.expressions.ranges import Interval, Ranges, scaled
 from pyomo_dcscp.linalg.arrays import add_up, largest
+from pyomo_dcscp.linalg.precision import ROUNDING
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.settings import Settings
@@ -15,7 +16,6 @@ GLOBAL = 1e-5  # the gap within which a point is the global optimum
 FINEST = 1e-8  # a smaller one is lost in the engines' tolerances
 NEAR_ZERO = 1e-4  # an objective that vanishes, as in an exact fit, is followed down to this share of its least term
 DWARFED = 0.01  # what cannot change counts, as it does in other solvers, until the rest is below this share
-ROUNDING = 1e-15  # of the objective's own value
 
 
 class Gauge(NamedTuple):

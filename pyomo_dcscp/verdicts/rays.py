@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dcscp.linalg.precision import CANCELLED
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.verdicts.evidence import Ray
@@ -9,7 +10,6 @@ from pyomo_dcscp.verdicts.incumbent import Incumbent
 
 RAY = 10.0 ** np.arange(0, 60, 6)  # multiples of the way already gone, at which a ray is checked
 LEAVING = 1e3  # a variable that has moved this many times its size is taken along the ray
-ROUNDING = 1e-14  # of a row far out, relative to its terms
 
 
 def ray_through(far: Point, known: Incumbent) -> Ray | None:
@@ -48,7 +48,7 @@ def goes_on(before: Point, point: Point, tolerance: float) -> bool:
         and point.objective < before.objective
         and ((problem.lower <= point.x) & (point.x <= problem.upper))[: point.prepared.original.n].all()
         and (point.x[problem.integers] % 1 == 0).all()
-        and point.is_feasible_but_for_rounding(tolerance, ROUNDING)
+        and point.is_feasible_but_for_rounding(tolerance, CANCELLED)
     )
 
 

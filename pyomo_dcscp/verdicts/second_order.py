@@ -18,7 +18,8 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 
 INDEPENDENT = 1e-8  # the squared length that a new Krylov vector must keep beside the earlier ones
 WHOLE = 60  # up to this many free variables, every direction is looked at
-BLOCK, ROUNDS = 8, 6  # beyond, a block Krylov space of this width and depth
+BLOCK = 8  # beyond, a block Krylov space of this width
+ROUNDS = 6  # and this depth; more find fainter curvature
 LOWEST = 3  # directions of least curvature that are followed
 FLAT = 1e-3  # a curvature below this share of the objective's size may be undone by a higher order
 LENGTHS = 1e-3, 1e-2, 0.1, 0.3, 1.0  # of the probes, in scales

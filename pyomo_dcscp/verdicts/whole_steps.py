@@ -8,7 +8,8 @@ from pyomo_dcscp.problem.sides import LOWER, UPPER
 from pyomo_dcscp.verdicts.evidence import Minimum
 from pyomo_dcscp.verdicts.gap import Gauge
 
-WORK, FEWEST = 3e6, 20  # entries over all the steps that are evaluated, and the steps that any model gets
+WORK = 3e6  # entries, over all the steps that are evaluated
+FEWEST = 20  # steps, however large the model
 
 
 def whole_minimum(point: Point, continuous: Minimum, tolerance: float) -> Minimum | Point:

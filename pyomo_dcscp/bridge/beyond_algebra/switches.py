@@ -12,8 +12,11 @@ from pyomo_dcscp.bridge.checking.evaluation import Evaluator
 from pyomo_dcscp.expressions.forms import Form
 
 Key = tuple[int, int]  # the id of a condition, and the place of a comparison in it
-OPEN, CLOSED = 1e-8, 1e-10  # how far inside its side a point is kept, relatively, so that rounding leaves it there
-WHOLE, MIXED = 1e-3, 1e-5  # the same on an open side, of integers alone or with others: a MILP uses up its tolerance
+# How far inside its side a point is kept, relatively. More is safer, and leaves out more of the model.
+CLOSED = 1e-10  # so that rounding leaves it there
+OPEN = 1e-8  # the same where the switch itself is on the other side
+WHOLE = 1e-3  # on an open side of integers alone, as a MILP uses up its tolerance
+MIXED = 1e-5  # the same with other variables
 
 
 class Side(Enum):

@@ -26,10 +26,11 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 LINEAR_PENALTY = 0.01  # the first; a small one lets the objective choose the basin, and a large one makes steps creep
 LINEAR_GROWTH = 3.0  # its factor while a slack is in use
 LINEAR_RADIUS = 0.5  # of the first trust region, in scales
-MOST_LINEAR_STEPS = 200
+MOST_LINEAR_STEPS = 200  # steps that creep on beyond this gain little
 LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
 RESTORE_EVERY = 3  # steps, after which a feasible point is sought beside the iterate, at the cost of two LPs
-POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, below and above which the trust region halves and doubles
+POOR = 0.25  # of the predicted gain; below, the trust region halves
+GOOD = 0.75  # above, it doubles
 
 
 class LinearSteps:

@@ -5,10 +5,9 @@ import numpy as np
 from pyomo_dcscp.engines.warm_lp import WarmLp
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByVariable, add_up
+from pyomo_dcscp.linalg.precision import STEEPEST
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
-
-STEEPEST = 1e6  # of a scaled slope; that of a root at zero is cut to this
 
 
 class TangentLp:

@@ -8,9 +8,10 @@ from pyomo_dcscp.descent.newton.options import DIVERGED
 from pyomo_dcscp.descent.newton.polish import Polished
 from pyomo_dcscp.descent.newton.polishing import PLAIN
 from pyomo_dcscp.descent.run import Ended, Run
+from pyomo_dcscp.linalg.precision import CANCELLED
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.verdicts.rays import ROUNDING, goes_on, ray_along, ray_through
+from pyomo_dcscp.verdicts.rays import goes_on, ray_along, ray_through
 
 LEGS = 2  # of a path; each takes the variables DIVERGED times further
 ONWARD = replace(PLAIN, rescaled=True, steps=200, is_square=False)
@@ -32,7 +33,7 @@ def follow(run: Run, diverged: Polished, piece: Piece) -> Polished:
     if run.best is not None and diverged.point.objective > run.best.objective:  # the barrier alone has pushed it out
         return diverged
     check_for_ray(run, diverged.point)
-    if not diverged.point.is_feasible_but_for_rounding(tolerance, ROUNDING):
+    if not diverged.point.is_feasible_but_for_rounding(tolerance, CANCELLED):
         return diverged
     path = [diverged.point]
     for _ in range(LEGS):

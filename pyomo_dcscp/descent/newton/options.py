@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.newton.polishing import Polishing
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, largest
+from pyomo_dcscp.linalg.precision import HUGE
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import UPPER, in_pairs
 from pyomo_dcscp.settings import Settings
@@ -75,4 +76,4 @@ def _divergence_limit(point: Point, of_variables: ByVariable) -> float:
     """A scaled size well beyond every range, at which a variable counts as having left for infinity."""
     prepared, problem = point.prepared, point.prepared.problem
     ends = np.abs(np.concatenate([*(prepared.box.ranges * of_variables), problem.row_lower, problem.row_upper]))
-    return max(DIVERGED, 100 * float(ends[ends < 1e19].max(initial=0.0)))
+    return max(DIVERGED, 100 * float(ends[ends < HUGE].max(initial=0.0)))

@@ -7,7 +7,7 @@ from pyomo_dcscp.linalg.arrays import Floats, add_up
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-MOST_STEPS = 5000
+MOST_STEPS = 5000  # beyond, the model is so ill-conditioned that Newton's method is cheaper
 
 
 def descend_within_bounds(run: Run, start: Point) -> Stationary | None:

@@ -26,9 +26,7 @@ CROSSINGS = 20  # of kinks, each to a lower piece
 RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
 RESCUE = Polishing(1e-3, rescaled=True, steps=100, seeks_nearest=True)
 WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
-NEARLY_ROUNDING = (
-    1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its absolute tolerance
-)
+NEARLY_ROUNDING = 1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its tolerance
 
 
 def local_solve(run: Run, point: Point, how: Polishing) -> Stationary | None:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 OVERRUN = 1.5
 GRACE = 5.0
 SETUP_SECONDS = 600.0  # for each of our own steps before and after the solve: ample, but a hang still ends
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.05  # between looks at the process
 
 JOB, SOLVING, ANSWER, LOG = "job.pickle", "solving", "answer.json", "log.txt"
 

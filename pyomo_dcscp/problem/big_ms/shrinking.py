@@ -8,6 +8,7 @@ from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.layout import Layout
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable
+from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.big_ms.regrouping import form_of
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.problem import Problem
@@ -16,7 +17,6 @@ from pyomo_dcscp.problem.tightening import tighten
 Ms = dict[int, float]  # by row
 
 SPARE = 2.0  # times what is needed, so that a row that is switched off is never active
-VAST = 1e9  # times the rest of its row; a larger M stays apart, at the price of a row that does not look linear
 
 
 def needed_ms(problem: Problem, cutoff: float) -> Ms:
@@ -35,7 +35,10 @@ def needed_ms(problem: Problem, cutoff: float) -> Ms:
 
 
 def with_ms_up_to(problem: Problem, limits: Ms, needed: Ms) -> Problem:
-    """With each row's Ms cut down to its limit. Below what is needed, that is not exact."""
+    """With each row's Ms cut down to its limit. Below what is needed, that is not exact.
+
+    A vast M stays apart, at the price of a row that does not look linear.
+    """
     forms, fidelity = list(problem.forms), Fidelity.EXACT
     for row, limit in limits.items():
         own = problem.big_ms[row]

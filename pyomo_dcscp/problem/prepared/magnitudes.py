@@ -14,16 +14,18 @@ from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up, large
 from pyomo_dcscp.problem.problem import Problem
 
 ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is taken to be in fitting units
-REWEIGHTINGS, STRAY = 3, 2.0  # a term whose logarithm is further than this from the fit counts for less
-FAR_BELOW_ONE = 1e-3
+STRAY = 2.0  # a term whose logarithm is further than this from the fit counts for less
+REWEIGHTINGS = 3  # more rounds discount such terms better, at one fit each
+FAR_BELOW_ONE = 1e-3  # an exponential that stays below this is sized by its largest value
 RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be such a one
 FOR_INFINITY = 1e19, 1e20  # as a row's bound these stand for none, and so does any from 1e30 on
-DENSE, CG_STEPS = 200, 30  # unknowns that are solved for exactly; steps for more, as an order of magnitude is enough
+DENSE = 200  # up to so many unknowns, an exact solve is the faster
+CG_STEPS = 30  # for more; an order of magnitude is enough
 
 # The weight of each kind of evidence, beside 1 for a term of a row.
 OF_OBJECTIVE = 0.3  # its terms need not balance
 OF_BOUND = 0.3  # bounds are often loose
-OF_START = 1.0
+OF_START = 1.0  # a value tells as much as a term does
 OF_FUNCTION = 0.5  # exp, sin and their like tend to have arguments and values near 1
 OF_HINT = 30.0  # a scaling factor of the user's
 OF_RESIDUE = 0.03  # a constant that may be the rounding of a zero, in a row whose terms can cancel each other

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByRow, BySide, ByVariable
+from pyomo_dcscp.linalg.precision import ROUNDING
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import per_side
-from pyomo_dcscp.problem.tolerance import ROUNDING
 
 NEAR = 1e-2  # of each variable's size; a point that is further off is another solution
 NEGLIGIBLE = 1e-11  # of a row's unit; less rounding than this is far within any tolerance

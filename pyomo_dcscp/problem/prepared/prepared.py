@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
+from pyomo_dcscp.linalg.precision import HUGE
 from pyomo_dcscp.problem.prepared.box import Box
 from pyomo_dcscp.problem.prepared.convexity import Convexity
 from pyomo_dcscp.problem.prepared.omega import SideKinds
 from pyomo_dcscp.problem.prepared.scale import Scale
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.rewriting import Rewriting, make_smooth
-from pyomo_dcscp.problem.tightening import HUGE
 
 RUN_AWAY = 1e6  # times a variable's typical size, which counts as 1 up to 1e5
 

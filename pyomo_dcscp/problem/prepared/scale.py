@@ -19,13 +19,15 @@ from pyomo_dcscp.problem.tolerance import Tolerance
 SCALE_DRIFT = 4.0  # the factor by which a row or a range may change before the sizes are estimated anew
 # A likely size near 1 counts as 1, since the modeller's unit is a better guess than ours. Large values are common in
 # well-chosen units, and the iterate reveals them. A small one shows that the units were not chosen to fit.
-FITTING, NEAR_ONE = (0.05, 1e5), (0.2, 20.0)
+FITTING = 0.05, 1e5  # the sizes that count as 1, while none is below them
+NEAR_ONE = 0.2, 20.0  # and otherwise
 WIDEST = 1e3  # a range wider than this many times a variable's size says nothing of its scale
 WIDEST_ESTIMATED = 100.0  # the same where the size is estimated, and so more than a guess of 1
 NARROWEST = 1e-4  # of a variable's size; a range that the rows pinch is no reason for shorter steps
 GRACE = 10.0  # a row is held more tightly than documented only once its terms are this much smaller than 1
 VANISHING = 1e-6  # terms below this share of their typical size are taken to be on their way to zero
-FAINT, FAINTEST = 1e-3, 1e-30  # an objective below this share of its least term is sized by its values, down to that
+FAINT = 1e-3  # an objective below this share of its least term is sized by its values
+FAINTEST = 1e-30  # but no smaller, or its scaling factor would overflow
 
 
 class Scale:

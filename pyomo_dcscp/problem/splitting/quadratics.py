@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX
 from pyomo_dcscp.expressions.layout import Terms
-from pyomo_dcscp.expressions.patterns import MAX_DENSE, ROUNDING, equilibrated_spectra
+from pyomo_dcscp.expressions.patterns import MAX_DENSE, NULL, equilibrated_spectra
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Pattern, add_up, starts_of
 from pyomo_dcscp.linalg.fill import MOST_WORK, factorization_work
 from pyomo_dcscp.problem.sides import lower_side, side_of, upper_side
@@ -143,7 +143,7 @@ def _sparse_factor(size: int, i: Indices, j: Indices, q: Floats) -> sparse.coo_a
         return None
     half = sparse.coo_array((q / 2, (i, j)), shape=(size, size))
     matrix = half + half.T
-    matrix = (matrix + sparse.diags_array(100 * ROUNDING * matrix.diagonal())).tocsc()
+    matrix = (matrix + sparse.diags_array(100 * NULL * matrix.diagonal())).tocsc()
     try:
         lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:

@@ -16,7 +16,7 @@ from pyomo_dcscp.problem.problem import Tag
 from pyomo_dcscp.problem.splitting.curvature import Curvatures
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature
 
-SAMPLES = 60
+SAMPLES = 60  # more catch more wrong tags, and slow every reading of a tagged model
 
 
 def _samples(lower: Floats, upper: Floats, rng: np.random.Generator) -> Iterator[Floats]:

@@ -22,7 +22,7 @@ from pyomo_dcscp.verdicts.evidence import Bound, Prover
 from pyomo_dcscp.verdicts.gap import GLOBAL
 
 NODES = 400  # of HiGHS's tree, in one step; a step on tangents is a guess, so it is not solved closely
-GAP = 1e-3
+GAP = 1e-3  # a smaller one spends nodes on digits that the tangents do not have
 ROUGH_GAP = 0.05  # for a rounding
 SOLUTIONS_CUT = 8  # of one MILP's, how many give cuts
 SOLUTIONS_FIXED = 2  # and how many are solved further, at a Newton solve each
@@ -30,7 +30,7 @@ FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MIL
 
 # Shares of the time limit. Without one, the counts alone end a step.
 SHARE = 0.15  # after which a step ends, if there is a point
-ROUNDING_SHARE = 0.02
+ROUNDING_SHARE = 0.02  # the same for a rounding, of which any solution will do
 LAST_SHARE = 0.93  # the rest is for the continuous variables of what it has found
 LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
 

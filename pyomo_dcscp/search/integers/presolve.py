@@ -6,8 +6,9 @@ from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.smooth import Limits
 
-ROUNDS = 20
-TIGHT, BROKEN = 1e-10, 1e-6  # relative to a row's bound: room that is none, and a violation that is no rounding
+ROUNDS = 20  # each carries a pinned value one row further
+TIGHT = 1e-10  # of a row's bound: room that is none
+BROKEN = 1e-6  # and a violation that is no rounding
 
 
 class Presolve:

@@ -12,7 +12,7 @@ from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 
 STEPS_EACH = 30  # for each integer; more find better points, ever more slowly
-MOST_STEPS = 20_000
+MOST_STEPS = 20_000  # on a large model, a fresh start pays better than more
 WORK = 3e7  # entries, over all steps that evaluate the model
 RISE = 1.15  # of a broken row's weight; a faster one stays nearer to feasibility, and crosses less
 FALL = 0.9  # of all weights while the rows hold

@@ -17,7 +17,7 @@ from pyomo_dcscp.search.integers.opening import RELAXATION_SHARE
 from pyomo_dcscp.search.move import End, Known, Move, Task
 
 FIXED_AT_ONCE = 0.3  # of the fractional integers; more take fewer steps, and lose feasibility sooner
-STEPS = 14
+STEPS = 14  # each is a Newton solve; a MILP rounds what is left
 DIVING = Polishing(1e-3, steps=60, patience=15)
 
 

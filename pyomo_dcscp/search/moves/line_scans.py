@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pyomo_dcscp.clock import PIVOT
+from pyomo_dcscp.descent.newton.steps import quick_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.expressions.batches import values_at
 from pyomo_dcscp.linalg.arrays import Floats, Indices
@@ -15,6 +16,7 @@ from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.lower_points import is_lower, may_leave_minimum, search_box, through_lower_point
 from pyomo_dcscp.search.move import Known, Move, Result, Task
+from pyomo_dcscp.verdicts.stationarity import Stationary
 
 MOST_SAMPLES = 1000  # in one scan; more find narrower wells
 SCAN_ALLOWANCE = 100_000  # entries, over the samples of one scan
@@ -38,7 +40,11 @@ def suits(prepared: Prepared, known: Known) -> bool:
 
 
 def perform(run: Run, task: Task) -> Result:
-    return through_lower_point(run, task, _scan, "scan")
+    return through_lower_point(run, task, _scan, "scan", _by_quick_steps)
+
+
+def _by_quick_steps(run: Run, point: Point) -> Stationary | None:
+    return quick_solve(run, point, np.eye(1, len(run.prepared.problem.forms))[0])
 
 
 def _scan(run: Run, point: Point, effort: float) -> Point | None:

@@ -10,16 +10,17 @@ from pyomo_dcscp.descent.convex.covers import covers, curved_variables
 from pyomo_dcscp.descent.convex.tangent_lp import TangentLp
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable, VariableMask
 from pyomo_dcscp.linalg.precision import SLIGHT
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.lower_points import is_lower, may_leave_minimum, search_box, through_lower_point
 from pyomo_dcscp.search.move import Known, Move, Result, Task
+from pyomo_dcscp.verdicts.stationarity import Stationary
 
 SAME = 9  # digits, to which a merit that was seen before marks a known path
 ON_A_POLYTOPE = 24  # paths; there only the LP's objective changes, so they are cheap
-ON_CURVED_ROWS = 8
+ON_CURVED_ROWS = 8  # there each LP is loaded anew
 ALLOWANCE = 4000  # entries, over all paths on curved rows
 IDLE_PATHS = 12  # in a row that end where another has
 STEPS = 6  # LPs; a longer path seldom changes its basin
@@ -32,7 +33,11 @@ def suits(prepared: Prepared, known: Known) -> bool:
 
 
 def perform(run: Run, task: Task) -> Result:
-    return through_lower_point(run, task, _lowest_end, "highs")
+    return through_lower_point(run, task, _lowest_end, "highs", _as_it_is)
+
+
+def _as_it_is(run: Run, vertex: Point) -> Stationary | None:
+    return run.confirm(vertex, NO_VALUES)
 
 
 def _lowest_end(run: Run, point: Point, effort: float) -> Point | None:

@@ -9,7 +9,7 @@ from pyomo_dcscp.search.outer.master import Step
 
 # On the tangents, in turn. At 0, only the envelopes count. The first takes them at the relaxation.
 OPENING_PENALTIES = 1.0, 0.0, 30.0, 0.03
-PENALTIES = 1.0, 0.3, 0.0, 0.02
+PENALTIES = 1.0, 0.3, 0.0, 0.02  # once there is a point; a larger one stays nearer to it
 
 
 def suits(prepared: Prepared, known: Known) -> bool:

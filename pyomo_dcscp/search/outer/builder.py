@@ -7,10 +7,10 @@ from scipy import sparse
 
 from pyomo_dcscp.engines.milp_scaling import Rows
 from pyomo_dcscp.expressions.layout import flatten
+from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW
 
 Linear = dict[int, float]  # coefficients, by column
-HUGE = 1e9  # a bound beyond this is no use as a coefficient
 
 
 class Builder:
@@ -46,12 +46,12 @@ class Builder:
         return Rows(matrix, *np.array(self._ends, dtype=float).reshape(-1, 2).T)
 
     def is_bounded(self, column: int) -> bool:
-        return -HUGE <= self.lower[column] and self.upper[column] <= HUGE
+        return -VAST <= self.lower[column] and self.upper[column] <= VAST
 
     def has_envelope(self, a: int, b: int) -> bool:
         """Whether all four of McCormick's inequalities can be written."""
         p, q = (max(-self.lower[k], self.upper[k], 1.0) for k in (a, b))
-        return p * q <= HUGE
+        return p * q <= VAST
 
     def range_of(self, entries: Linear) -> tuple[float, float]:
         ends = [sorted((a * self.lower[k], a * self.upper[k])) for k, a in entries.items() if a]
@@ -67,7 +67,7 @@ class Builder:
         """McCormick's inequalities for w = a b. They are exact if a factor is two-valued, and the other bounded."""
         (a_lo, a_hi), (b_lo, b_hi) = ((self.lower[k], self.upper[k]) for k in (a, b))
         for p, q, side in ((a_lo, b_lo, ABOVE), (a_hi, b_hi, ABOVE), (a_lo, b_hi, BELOW), (a_hi, b_lo, BELOW)):
-            if side & direction and max(abs(p), abs(q), abs(p * q)) <= HUGE:
+            if side & direction and max(abs(p), abs(q), abs(p * q)) <= VAST:
                 self.line(w, {a: q, b: p}, -p * q, side)
 
     def expanded_product(self, w: int, whole: int, b: int, direction: int) -> None:

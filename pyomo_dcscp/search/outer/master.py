@@ -16,8 +16,9 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer, solve_milp
 from pyomo_dcscp.engines.milp_scaling import Milp, Rows
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask
+from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.outer.builder import HUGE, Builder
+from pyomo_dcscp.search.outer.builder import Builder
 from pyomo_dcscp.search.outer.model import OuterModel
 from pyomo_dcscp.search.outer.tangents import Tangents, stacked
 
@@ -59,7 +60,7 @@ class Master:
         far = np.maximum(np.abs(outer.lower), np.abs(outer.upper))
         near = np.minimum(near, far)
         sizes = np.maximum(np.minimum(np.where(near > 0, near, 1.0), 1.0), np.abs(self._reference) / 100)
-        sizes = np.maximum(sizes, np.where(far <= HUGE, far / WIDEST, 0.0))
+        sizes = np.maximum(sizes, np.where(far <= VAST, far / WIDEST, 0.0))
         sizes[: len(typical)] = typical
         return np.where(outer.is_integer, 1.0, sizes)
 

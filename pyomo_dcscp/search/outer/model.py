@@ -21,12 +21,13 @@ from pyomo_dcscp.expressions.layout import flatten
 from pyomo_dcscp.expressions.ranges import Ranges, multiplied
 from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
+from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW, BOTH
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.sides import LOWER, UPPER, is_lower_side
 from pyomo_dcscp.problem.splitting.curvature import Curvatures
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature, split_quadratics
-from pyomo_dcscp.search.outer.builder import HUGE, Builder, Linear
+from pyomo_dcscp.search.outer.builder import Builder, Linear
 from pyomo_dcscp.search.outer.domains import column_domains
 
 Quadratic = dict[tuple[int, int], float]
@@ -92,7 +93,7 @@ class OuterModel:
                 model.row(body, lo - form.constant, hi - form.constant)
         for ties in problem.choices:  # the auxiliary lies below at least one piece
             floors = self._ranges.outputs[0][ties].tolist()
-            if min(floors) < -HUGE:
+            if min(floors) < -VAST:
                 self.has_every_choice = False
                 continue
             for tie, floor, chosen in zip(ties.tolist(), floors, model.one_of(len(ties))):
@@ -255,7 +256,7 @@ class OuterModel:
         is_few = z in model.two_valued or (model.is_integer[z] and hi - lo < FEW_VALUES)
         points = np.arange(lo, hi + 1) if is_few and model.is_integer[z] else np.array([lo, hi])
         values = ATOMS[kind].value(points, parameter)
-        is_tame = bool((np.abs(values) <= HUGE).all() and model.is_bounded(z))
+        is_tame = bool((np.abs(values) <= VAST).all() and model.is_bounded(z))
 
         def chord(k: int, direction: int) -> None:
             slope = float((values[k + 1] - values[k]) / (points[k + 1] - points[k]))

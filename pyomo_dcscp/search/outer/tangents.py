@@ -8,12 +8,11 @@ from scipy import sparse
 
 from pyomo_dcscp.engines.milp_scaling import Rows
 from pyomo_dcscp.linalg.arrays import Floats, Indices, add_up, largest
-from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
+from pyomo_dcscp.linalg.precision import NOISE, SLIGHT, STEEPEST
 from pyomo_dcscp.problem.lifting import ABOVE, BELOW
 from pyomo_dcscp.search.outer.model import OuterModel
 
 INSIDE = 1e-6  # in sizes: how far a tangent is taken from a bound, where a slope may be infinite
-STEEPEST = 1e6  # in sizes; a steeper tangent is left out
 SHARES = 0.0, 1.0, 0.5, 0.25, 0.75, 0.1  # of each range, at which the first cuts are made
 REACH = 10.0  # in sizes: the range that stands in for a wider one, around the reference
 
