@@ -22,6 +22,8 @@ GALLERY: dict[str, dict[str, Any]] = {
     "obstacles": {},
     "pooling": {"starts": 8, "seed": 0},
     "power_control": {},
+    "beamforming": {},
+    "clustering": {},
     "sparse_recovery": {},
     "phase_retrieval": {},
     "boolean_least_squares": {"starts": 16, "seed": 0},

@@ -34,6 +34,10 @@ def argument(place: int) -> Callable[..., Any]:
 # By ingredient: a function or a table of the package, and what stands in for it.
 STAND_INS: dict[str, tuple[str, Any]] = {
     "central_start": ("descent.starts:central_start", lambda own, rng, _: nudged(own, given_start(own), rng)),
+    "habit": ("problem.habit:habit_in", giving(None)),
+    "marks": ("problem.prepared.whereabouts:_marks", lambda _, start: (np.zeros(len(start)), np.zeros(len(start)))),
+    "twins": ("descent.light.flights:wants_twins", giving(False)),
+    "weights_as_minima": ("problem.prepared.unlifted:_rows_of_weights", giving([])),
     "domain_search": ("descent.newton.domain_search:enter_domains", argument(1)),
     "convex_route": ("descent.convex_route:solve_convex", giving(None)),
     "convex_steps": ("descent.budget:affordable_steps", giving(0)),

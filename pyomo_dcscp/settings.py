@@ -23,6 +23,7 @@ class Settings:
     workers: int
     executor: Any
     prove: bool = False
+    escape: bool | None = None
     rel_gap: float | None = None
     abs_gap: float | None = None
     load_nearest: bool = False

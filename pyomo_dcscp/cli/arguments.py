@@ -60,6 +60,11 @@ def make_parser() -> argparse.ArgumentParser:
     add = command("solve", "solve a model with dcscp", SOLVE_NOTES)
     add("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="a solver option; may be repeated")
     add("-t", "--time-limit", type=float, metavar="SECONDS", help="stop with the best point so far (default: no limit)")
+    add(
+        "--escape",
+        action=argparse.BooleanOptionalAction,
+        help="leave the start's basin for a lower one (default: if there is no start, or one value on most variables)",
+    )
     add("--prove", action="store_true", help="then let SCIP bound or beat the answer; needs the extra [global]")
     add("--rel-gap", "--mip-rel-gap", "--mipgap", type=float, metavar="GAP", help="stop at this gap to a proven bound")
     add("--abs-gap", type=float, metavar="GAP", help="the same, in the objective's units")

@@ -18,7 +18,7 @@ SHOWN_VARIABLES = 40  # about a screen
 
 
 def solve(args: argparse.Namespace) -> tuple[str, int]:
-    flags = {"prove": args.prove or None, "rel_gap": args.rel_gap, "abs_gap": args.abs_gap}
+    flags = {"prove": args.prove or None, "escape": args.escape, "rel_gap": args.rel_gap, "abs_gap": args.abs_gap}
     options = options_of(args.option) | {name: value for name, value in flags.items() if value is not None}
     check_picture(args.plot, args.force)
     model = only_model(args)

@@ -19,6 +19,7 @@ def run_auto(run: Run, start: Point) -> Stationary:
         if found := solve_system(run, start):
             return found
     elif feasible_start is not None and (found := confirm_start(run, feasible_start)):
+        run.has_kept_start = True
         return found
 
     # 2. Take a route. A convex model is one subproblem.

@@ -1,7 +1,10 @@
 """What steps cost, counted and not timed, so that the same model always takes the same route."""
 
 from pyomo_dcscp.problem.prepared import screening
+from pyomo_dcscp.problem.prepared.objects import Objects
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.unlifted import Unlifted
+from pyomo_dcscp.problem.prepared.whereabouts import distance_arguments
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.settings import Settings
 
@@ -36,6 +39,13 @@ def affordable_steps(prepared: Prepared, effort: float = 1.0) -> int:
 def usual_steps(prepared: Prepared, effort: float) -> int:
     """Of the curved kind, if cost is no object."""
     return round(effort * (GENERAL_STEPS if len(prepared.convexity.split.general_sides) else QUADRATIC_STEPS))
+
+
+def wants_light_steps(prepared: Prepared) -> bool:
+    """Where exact convex steps are too dear to go on for long, and there are distances for light ones to arrange."""
+    if prepared.problem.is_small and affordable_steps(prepared):
+        return False
+    return bool(distance_arguments(prepared.derived(Unlifted).layout).any() or prepared.derived(Objects).members)
 
 
 def obstacle_to_newton(prepared: Prepared) -> str:

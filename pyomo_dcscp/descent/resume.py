@@ -46,7 +46,12 @@ class LastAnswer(NamedTuple):
     def leads_to(self, problem: Problem, settings: Settings) -> bool:
         """Whether the start comes of this answer. Any other start is the user's wish for a solve from there."""
         start = problem.start
-        if not (settings.is_auto and len(start)) or settings.steers_convex_steps or np.isnan(start).any():
+        if (
+            not (settings.is_auto and len(start))
+            or settings.steers_convex_steps
+            or settings.escape
+            or np.isnan(start).any()
+        ):
             return False
         is_close = (np.abs(start - self.x) <= CLOSE_START * self.prepared.scale.magnitude(self.x)).all()
         return bool(is_close or np.isin(start, self.x).mean() >= KEPT_SHARE)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
+from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
 from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
@@ -40,6 +41,14 @@ def warm(run: Run, start: Start) -> Taken:
         yield warm_solve(run, start.given, multipliers)
 
 
+def light_steps(run: Run, start: Start) -> Taken:
+    prepared = run.prepared
+    if not (prepared.derived(suits_light_steps) and budget.wants_light_steps(prepared)):
+        return
+    run.remark("route: light steps, since a convex step with a factorization would be dear")
+    yield polished(run, start.central, flight_from(run, start.central.x) if prepared.has_a_wish else flight(run, 0))
+
+
 def quasi_newton(run: Run, start: Start) -> Taken:
     if len(run.prepared.problem.forms) == 1 and (obstacle := budget.obstacle_to_newton(run.prepared)):
         run.remark(f"route: quasi-Newton steps, since there are only bounds and {obstacle}")
@@ -64,7 +73,7 @@ def convex_then_newton(run: Run, start: Start) -> Taken:
         run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
     else:
         run.remark("route: Newton's method from a start inside the bounds, with regularisation")
-    stepping = replace(GIVEN, stay_feasible=run.best is not None) if run.prepared.original.has_a_start else Stepping()
+    stepping = replace(GIVEN, stay_feasible=run.best is not None) if run.prepared.has_a_wish else Stepping()
     yield two_phases(run, start.central.x, stepping)
 
 
@@ -88,6 +97,7 @@ def as_written(run: Run, start: Start) -> Taken:
 Routes = tuple[Callable[[Run, Start], Taken], ...]
 ROUTES: Routes = (
     warm,
+    light_steps,
     quasi_newton,
     linear_steps,
     plain_newton,

@@ -61,6 +61,7 @@ class Run:
         self.own_stepper = self.stepper if is_ours else Stepper(prepared, Engines("auto", clock))
         self.records: list[Record] = []
         self.start: ByVariable | None = None
+        self.has_kept_start = False  # which was an answer already
         self.ran_out = False  # a polish reached the user's max_iter
         self.incumbent = Incumbent(settings.feasibility_tolerance)
         self.consider, self.is_feasible = self.incumbent.consider, self.incumbent.is_feasible

@@ -7,6 +7,7 @@ from pyomo_dcscp.descent.newton.domain_search import enter_domains
 from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.prepared.whereabouts import Whereabouts
 
 SPREAD = 0.05  # how far, in scales, a missing start lies from the middle; more breaks symmetry, less is more central
 NUDGE = 1e-4  # the same for a start that the user gave; it only has to leave a saddle or a kink
@@ -21,13 +22,22 @@ def given_start(prepared: Prepared) -> ByVariable:
 
 
 def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -> ByVariable:
-    """The user's values, and the middle of the range elsewhere. A nudge takes it off any saddle, kink or symmetry."""
-    start = prepared.original.start
+    """The user's values; and elsewhere a place among the variable's marks, or else the middle of its range.
+
+    A nudge takes it off any saddle, kink or symmetry.
+    """
+    start = prepared.problem.start
     lower, upper, scale, boxed = own_box(prepared)
     anchor = np.clip(0.0, lower, upper)
     inward = np.where(anchor == lower, 1.0, np.where(anchor == upper, -1.0, 0.0))
     with np.errstate(invalid="ignore"):
         middle = np.where(boxed, (lower + upper) / 2, anchor + inward * scale)
+    if (
+        prepared.problem.graph.nodes
+        and np.isnan(start).any()
+        and (where := prepared.derived(Whereabouts)).has_marks.any()
+    ):
+        middle = np.where(where.has_marks, where.drawn(rng), middle)
     x = np.where(np.isnan(start), middle, np.clip(start, lower, upper))
     return nudged(prepared, x, rng, np.where(np.isnan(start), spread * scale, 0.0))
 
@@ -72,6 +82,6 @@ def uniform_start(prepared: Prepared, rng: np.random.Generator, turn: int, is_ti
     if not is_tight:
         lower, upper = prepared.problem.lower[own], prepared.problem.upper[own]
         boxed = upper - lower < np.inf
-    centre, reach = np.clip(np.nan_to_num(prepared.original.start), lower, upper), REACHES[turn % len(REACHES)] * scale
+    centre, reach = np.clip(np.nan_to_num(prepared.problem.start), lower, upper), REACHES[turn % len(REACHES)] * scale
     lo = np.where(boxed, lower, np.maximum(lower, centre - reach))
     return rng.uniform(lo, np.where(boxed, upper, np.minimum(upper, centre + reach)))

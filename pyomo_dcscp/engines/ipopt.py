@@ -38,6 +38,7 @@ class Ipopt:
             "bound_relax_factor": 0.0,
             "diverging_iterates_tol": DIVERGED,
             "jac_c_constant": "yes",
+            "fast_step_computation": "yes",
         }
         start = np.clip(0.0, subproblem.lower, subproblem.upper)
         slack_rows = subproblem.slack_rows

@@ -19,6 +19,7 @@ ALWAYS = {
     "sb": "yes",
     "option_file_name": "",  # else a stray ipopt.opt is read
     "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
+    "mumps_mem_percent": 50,  # Ipopt raises it at need; its own 1000 has fresh pages mapped for each factorization
 }
 BUILT_IN = "mumps", "none", "slack-based"
 SUFFIXES = {"darwin": "dylib", "win32": "dll"}  # of a shared library

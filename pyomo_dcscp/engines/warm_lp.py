@@ -7,15 +7,23 @@ import numpy as np
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices
 
+# The LPs come scaled, and need few pivots. HiGHS's preparations for many would add a quarter to their time.
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
 
 class WarmLp:
     """The matrix is by rows: row k has the entries from starts[k] on."""
 
     def __init__(self, starts: Indices, columns: Indices) -> None:
         self._highs: Any = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_iteration_limit", 200 + 10 * len(starts))
+        for option in (OPTIONS | {"simplex_iteration_limit": 200 + 10 * len(starts)}).items():
+            self._highs.setOptionValue(*option)
         self._pattern = starts.astype(np.int32), columns.astype(np.int32)
         self._basis: Any = None
 

@@ -94,6 +94,9 @@ class Layout:
         kinds = [(group.kind, group.nodes) for stage in self.stages for group in stage.groups]
         return self.n, self.size, self.outputs, kinds, self.arg_count.tobytes(), *places
 
+    def groups_of(self, *kinds: str) -> list[Group]:
+        return [group for stage in self.stages for group in stage.groups if group.kind in kinds]
+
     def offsets(self, group: Group) -> Indices:
         """Where each node's arguments begin among those of its group."""
         return self.first_arg[group.nodes] - group.args.start
@@ -109,8 +112,7 @@ class Layout:
 
     @cached_property
     def external_calls(self) -> list[tuple[External, int, slice]]:
-        groups = (group for stage in self.stages for group in stage.groups if group.kind == "external")
-        return [call for group in groups for call in self.calls(group)]
+        return [call for group in self.groups_of("external") for call in self.calls(group)]
 
     def row_above(self, form: int) -> int:
         """The row of one output that depends on the form."""

@@ -22,7 +22,7 @@ from pyomo_dcscp.descent.run import Run, Watcher
 from pyomo_dcscp.engines.choice import Made, refuse_if_unfit
 from pyomo_dcscp.engines.threads import one_thread, own_scheduler
 from pyomo_dcscp.errors import OptionError, users_code
-from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.arrays import ByVariable, VariableMask
 from pyomo_dcscp.plugin.ipopt import files
 from pyomo_dcscp.plugin.ipopt.options import Sorted, sort_options
 from pyomo_dcscp.plugin.log import Log
@@ -30,6 +30,7 @@ from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
 from pyomo_dcscp.plugin.proof import OUR_SHARE, ask_scip, require_scip
 from pyomo_dcscp.plugin.report import Iteration, Report
+from pyomo_dcscp.problem.habit import habit_in
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.big_ms import solve_with_small_ms
@@ -148,7 +149,8 @@ class _Solve:
             _check_for_integers(settings)
         last = None if problem.is_mixed_integer else self._kept.answer
         last = last if last and settings.starts == 1 and last.leads_to(problem, settings) else None
-        prepared = self._prepared(problem, last and last.prepared)
+        habit = habit_in(problem) if settings.is_auto and settings.escape is not False and not last else None
+        prepared = self._prepared(problem, last and last.prepared, habit)
         if contradiction := outside_a_domain(prepared.problem):
             return contradiction, prepared
         if problem.ordered_sets:
@@ -168,9 +170,9 @@ class _Solve:
         finding = search(Run(prepared, settings, clock, watcher, made=engines), judge.admit, log.run)
         return self._keep(reading, prepared, finding, engines)
 
-    def _prepared(self, problem: Problem, earlier: Prepared | None) -> Prepared:
+    def _prepared(self, problem: Problem, earlier: Prepared | None, habit: VariableMask | None = None) -> Prepared:
         with self._clock.guarding(), collector_paused(), np.errstate(all="ignore"):
-            return Prepared(problem, self._settings.rewriting, self._settings.largest_unit, earlier)
+            return Prepared(problem, self._settings.rewriting, self._settings.largest_unit, earlier, habit)
 
     def _watch(self, reading: Reading, index: int, record: Record) -> bool:
         if self._settings.starts == 1:

@@ -94,6 +94,11 @@ OPTIONS = {
         "`'auto'`, `'highs'`, `'ipopt'`, `'clarabel'`, or any Pyomo solver object.",
     ),
     "polish": Option(None, _truth, "Finish with Newton steps on the problem itself. On under `'auto'` only."),
+    "escape": Option(
+        None,
+        _truth,
+        "Whether a run may [leave the start's basin](#escape). By default, if there is no start or a habit.",
+    ),
     "starts": Option(1, _whole(1, "auto"), "How many runs to make, or `'auto'` to go on while new ones pay."),
     "seed": Option(0, _whole(0), "The seed of all random choices."),
     "workers": Option(1, _whole(1), "How many local processes share the runs."),

@@ -57,6 +57,7 @@ def make_smooth(problem: Problem, rewriting: Rewriting) -> SmoothProblem:
     add_domains(smooth)
     if rewriting >= Rewriting.FULL:
         smooth_kinks(smooth)
+    smooth.unlifted = smooth.forms
     lift(smooth)
     if smooth.forms is problem.forms:
         smooth.tape = problem.tape

@@ -87,6 +87,7 @@ class SmoothProblem(Problem):
     cones: Cones = Cones()
     substitutions: list[Substitution] = field(default_factory=list)
     squared_cones: list[SquaredCone] = field(default_factory=list)
+    unlifted: list[Form] = field(default_factory=list)  # the rows before any auxiliary variable
     is_as_printed: bool = False  # for the paper's algorithms: nothing is added that would change their steps
     is_system: bool = False  # the user's objective is a constant
     _fills_in: bool | None = None

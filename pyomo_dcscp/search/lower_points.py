@@ -10,11 +10,13 @@ from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 REACH = 10.0  # in steps' units, where a range says little; further finds more basins, and looks less closely
+FEW_ENTRIES = 1500  # up to here, a dozen LPs cost less than the descent did
 
 Look = Callable[[Run, Point, float], Point | None]  # from the best point, with an effort
 Settle = Callable[[Run, Point], Stationary | None]
@@ -22,6 +24,11 @@ Settle = Callable[[Run, Point], Stationary | None]
 
 def may_leave_minimum(prepared: Prepared, known: Known) -> bool:
     return known.is_a_minimum and not prepared.original.is_mixed_integer and not prepared.convexity.is_convex
+
+
+def suits_paths(problem: SmoothProblem) -> bool:
+    """Whether paths of LPs are cheap, and no kink or pair bars their way."""
+    return problem.entries <= FEW_ENTRIES and not (problem.auxiliaries or problem.pairs or problem.graph.externals)
 
 
 def through_lower_point(run: Run, task: Task, look: Look, name: str, settle: Settle) -> Result:
@@ -33,7 +40,7 @@ def through_lower_point(run: Run, task: Task, look: Look, name: str, settle: Set
         has_room = len(run.records) + 2 <= run.settings.max_iterations
         if has_room and not run.settings.steers_convex_steps and (lower := look(run, best, task.effort)):
             run.record(best, lower, 0.0, name)
-            found = settle(run, lower) or descend_from(run, lower)
+            found = settle(run, lower) or (descend_from(run, lower) if run.is_feasible(lower) else None)
         if found is None or found.point.objective >= best.objective:
             return task.known.with_best_point(Finding(records=run.records), run.prepared.original.sense)
         return at_stationary(run, local_minimum(run, found))
@@ -41,9 +48,9 @@ def through_lower_point(run: Run, task: Task, look: Look, name: str, settle: Set
     return Result(concluded(run, method))
 
 
-def search_box(point: Point) -> tuple[ByVariable, ByVariable]:
+def search_box(point: Point, units: float = REACH) -> tuple[ByVariable, ByVariable]:
     """The ranges, or some sizes around the point where they say little."""
-    box, reach = point.prepared.box, np.where(point.prepared.scale.is_boxed, np.inf, REACH * point.step_units)
+    box, reach = point.prepared.box, np.where(point.prepared.scale.is_boxed, np.inf, units * point.step_units)
     return np.maximum(box.lower, point.x - reach), np.minimum(box.upper, point.x + reach)
 
 

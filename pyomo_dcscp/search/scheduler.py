@@ -62,7 +62,8 @@ class Scheduler:
 
     def _is_due(self, name: str, known: Known) -> bool:
         move, own = self._moves[name], self._accounts[name]
-        return not own.is_spent and own.idle < (move.openings if known.x is None else move.tries)
+        allowance = move.openings if known.x is None else move.tries
+        return not own.is_spent and own.idle < allowance and move.pays(self._prepared)
 
     def _next(self, names: Iterable[str], known: Known) -> Task | None:
         for name in sorted(names, key=lambda name: self._accounts[name].position):

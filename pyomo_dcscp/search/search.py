@@ -42,6 +42,8 @@ class _Search:
         self._prepared, self._settings, self._clock, self._watch = run.prepared, run.settings, run.clock, run.watch
         self.pool, self.tally = pool, Tally(run.settings, run.prepared.original.is_mixed_integer)
         self._scheduler = Scheduler(run.prepared, MOVES, first_work)
+        escape = run.settings.escape
+        self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
         self._finished: object = None  # the last best point with integers that got its last digits
 
     def go_on(self, progress: Progress) -> Finding:
@@ -68,9 +70,8 @@ class _Search:
         return Finding(Stop.at_limit(clock) if is_unfinished else Stop.FINISHED)
 
     def _stays(self) -> bool:
-        """The user's start has chosen the basin."""
-        original = self._prepared.original
-        return self.pool.best.x is not None and original.has_a_start and not original.is_mixed_integer
+        """In the basin of the first descent."""
+        return self.pool.best.x is not None and not self._escapes and not self._prepared.original.is_mixed_integer
 
     def _further_run(self, task: Task, result: Result | None, watch: Watcher | None) -> Finding | None:
         pool, before = self.pool, self.pool.best

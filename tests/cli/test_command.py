@@ -223,3 +223,12 @@ def test_an_interrupted_comparison_keeps_its_rows(run, monkeypatch):
     monkeypatch.setattr(contest.Contest, "rows", rows)
     code, out, _ = run("compare plant.py --json --output rows.json")
     assert (code, out) == (130, Path("rows.json").read_text())
+
+
+def test_escape_leaves_the_basin_of_the_start(run):
+    write("wells.py", CONCRETE.replace("(0, 5)", "(-5, 5)"))
+    assert "-5" not in run("solve wells.py")[1]
+    assert "-5" in run("solve wells.py --escape")[1]
+    write("habit.py", CONCRETE.replace("(0, 5)", "(-5, 5)").replace("initialize=3", "initialize=1"))
+    assert "-5" in run("solve habit.py")[1]
+    assert "-5" not in run("solve habit.py --no-escape")[1]

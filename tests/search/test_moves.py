@@ -6,6 +6,7 @@ import pytest
 from support import assert_solves, build, near, objective, solve, start
 
 import pyomo_dcscp as dc
+from benchmarks.without import without
 from models import pooling
 from pyomo_dcscp.bridge.reader import read_model
 from pyomo_dcscp.expressions.batches import values_at
@@ -35,10 +36,41 @@ def test_concave_costs_end_at_the_best_vertex(monkeypatch):
         m, least = plants(seed)
         assert_solves(m)
         assert objective(m) == near(least, 1e-4)
-    for name in ("other_tangents", "line_scans"):
+    for name in ("other_vertices", "line_scans"):
         monkeypatch.delitem(MOVES, name)
     models = [plants(seed) for seed in PLANTS]
     assert any(solve(m).problem.upper_bound > 1.01 * least for m, least in models)
+
+
+@pytest.mark.parametrize("initial", [None, 1])
+def test_a_small_constant_under_a_power_does_not_shrink_the_search(initial):
+    for seed in range(8):
+        rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+        size, price = rng.uniform(20, 70, 6), rng.uniform(8, 14, 6)
+        m.made = pyo.Var(range(6), within=pyo.NonNegativeReals, initialize=initial)
+        m.room = pyo.Constraint(range(6), rule=lambda m, i, size=size: m.made[i] <= size[i])
+        m.demand = pyo.Constraint(expr=sum(m.made.values()) == 110)
+        m.cost = pyo.Objective(expr=sum(price[i] * (m.made[i] + 0.01) ** 0.6 for i in range(6)))
+        orders = np.array(list(itertools.permutations(range(6))))
+        made = np.diff(np.minimum(size[orders].cumsum(axis=1), 110), prepend=0)
+        assert_solves(m, (price[orders] * (made + 0.01) ** 0.6).sum(axis=1).min())
+
+
+def test_other_tangents_rearrange_points_that_keep_apart():
+    def spread():
+        m = pyo.ConcreteModel()
+        m.x, m.least = pyo.Var(range(6), range(2), bounds=(0, 1)), pyo.Var()
+        m.cost, m.rows = pyo.Objective(expr=-m.least), pyo.ConstraintList()
+        for i, j in itertools.combinations(range(6), 2):
+            m.rows.add(sum((m.x[i, d] - m.x[j, d]) ** 2 for d in range(2)) >= m.least)
+        return m
+
+    def hits():
+        return sum(solve(spread(), seed=seed).problem.upper_bound == near(-13 / 36, 1e-5) for seed in range(6))
+
+    with without("other_tangents"):
+        few = hits()
+    assert hits() >= max(few + 1, 5)
 
 
 def waves():

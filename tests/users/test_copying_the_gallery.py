@@ -11,10 +11,12 @@ import pytest
 
 from benchmarks.pictures import FOLDER, GALLERY, PLOTS
 from models import (
+    beamforming,
     bilevel,
     boolean_least_squares,
     circle_packing,
     closed_loop_nmpc,
+    clustering,
     network_design,
     obstacles,
     phase_retrieval,
@@ -65,6 +67,25 @@ def test_power_control_beats_every_point_of_a_grid():
     m = solved(power_control)
     assert pyo.value(m.total) >= rates[rates.min(axis=1) >= 0.5].sum(axis=1).max() - 1e-6
     assert min(pyo.value(m.rate[:])) >= 0.5 - 1e-5
+
+
+def test_the_beam_is_near_the_bound_that_its_multipliers_give():
+    m = solved(beamforming)
+    assert beamforming.gains(m, m.angles).min() >= 1 - 1e-6
+    channels, weights = beamforming.steering(m.angles, len(m.re)), np.ones(len(m.angles)) / len(m.angles)
+    for _ in range(3000):  # for any weights that sum to 1, the power is at least 1 over the largest eigenvalue
+        values, vectors = np.linalg.eigh(channels.conj().T * weights @ channels)
+        weights *= np.exp(-0.003 * abs(channels @ vectors[:, -1]) ** 2)
+        weights /= weights.sum()
+    assert 1 / values[-1] <= pyo.value(m.power) <= 1.1 / values[-1]
+
+
+def test_clustering_is_as_good_as_lloyds_method_from_the_true_centres():
+    m, centres = solved(clustering), clustering.TOWNS
+    for _ in range(20):
+        squares = ((m.points[:, None] - centres) ** 2).sum(axis=2)
+        centres = np.array([m.points[squares.argmin(axis=1) == k].mean(axis=0) for k in range(len(centres))])
+    assert pyo.value(m.scatter) <= squares.min(axis=1).sum() * (1 + 1e-6)
 
 
 def test_sparse_recovery_succeeds_where_the_one_norm_fails():

@@ -6,7 +6,7 @@ from benchmarks import library
 FILE = """
 from pyomo.environ import *
 model = m = ConcreteModel()
-m.x1 = Var(within=Reals, bounds=(-2, 2), initialize=1)
+m.x1 = Var(within=Reals, bounds=(-2, 2), initialize=0.9)
 m.obj = Objective(sense=minimize, expr=(m.x1**2 - 1)**2 + 0.5*m.x1)
 """
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_dcscp.engines.warm_lp import WarmLp
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import ByVariable, add_up
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Indices, add_up
 from pyomo_dcscp.linalg.precision import STEEPEST
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -13,12 +13,13 @@ from pyomo_dcscp.problem.prepared.point import Point
 class TangentLp:
     """For a problem with no auxiliary variables. The columns are x in its units, then two slacks a curved row."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, free_rows: Indices = NO_INDICES) -> None:
         problem, gradients = point.prepared.problem, point.prepared.problem.tape.gradients
         self._gradients, self._units, self._sizes = gradients, point.step_units, point.row_sizes
         limits = Piece.at(point, branched=False).limits
         self._row_lower, self._row_upper = limits.row_lower / self._sizes, limits.row_upper / self._sizes
-        self._curved = curved = np.flatnonzero(problem.is_curved)
+        self._row_lower[free_rows], self._row_upper[free_rows] = -np.inf, np.inf
+        self._curved = curved = np.setdiff1d(np.flatnonzero(problem.is_curved), free_rows)
         self._weights = self._units[gradients.columns] / self._sizes[gradients.rows]
         self._in_cost = slice(gradients.row_count[0])
 
@@ -37,6 +38,11 @@ class TangentLp:
         """The sum over the rows, in their sizes."""
         values = here.values / self._sizes
         return float(np.maximum(np.maximum(values - self._row_upper, self._row_lower - values), 0.0).sum())
+
+    def slopes_of(self, here: Evaluation, weights: ByRow) -> ByVariable:
+        """Those of a weighted sum of the rows, each in its size, as a cost."""
+        slopes = (here.jacobian * self._weights).clip(-STEEPEST, STEEPEST)
+        return add_up(self._gradients.columns, slopes * weights[self._gradients.rows], len(self._units))
 
     def lowest(
         self, here: Evaluation, lower: ByVariable, upper: ByVariable, penalty: float, cost: ByVariable | None = None

@@ -18,6 +18,7 @@ STRAY = 2.0  # a term whose logarithm is further than this from the fit counts f
 REWEIGHTINGS = 3  # more rounds discount such terms better, at one fit each
 FAR_BELOW_ONE = 1e-3  # an exponential that stays below this is sized by its largest value
 RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be such a one
+OFFSET = 0.1  # a constant up to this, under a root or a log, may only be there to keep its slope finite
 FOR_INFINITY = 1e19, 1e20  # as a row's bound these stand for none, and so does any from 1e30 on
 DENSE = 200  # up to so many unknowns, an exact solve is the faster
 CG_STEPS = 30  # for more; an order of magnitude is enough
@@ -28,7 +29,7 @@ OF_BOUND = 0.3  # bounds are often loose
 OF_START = 1.0  # a value tells as much as a term does
 OF_FUNCTION = 0.5  # exp, sin and their like tend to have arguments and values near 1
 OF_HINT = 30.0  # a scaling factor of the user's
-OF_RESIDUE = 0.03  # a constant that may be the rounding of a zero, in a row whose terms can cancel each other
+OF_RESIDUE = 0.03  # such an offset; or what may be the rounding of a zero, in a row whose terms can cancel each other
 OF_ONE = 1e-3  # where nothing else speaks, a size is 1
 
 
@@ -55,6 +56,9 @@ def likely_sizes(problem: Problem) -> ByVariable:
     owners, coefficients = np.concatenate([t.form for t in terms]), np.concatenate([t.coefficient for t in terms])
     is_residue = np.abs(constants) < RESIDUE * largest(owners, coefficients, layout.size)
     is_residue &= np.bincount(owners, minlength=layout.size) > 1
+    for group in layout.groups_of("log", "power"):
+        is_root = (group.kind == "log") | ((0 < group.parameters) & (group.parameters < 1))
+        is_residue[group.args] |= is_root & (0 < constants[group.args]) & (constants[group.args] <= OFFSET)
     fit.anchor(of_form, constants * ~is_residue, 1.0)
     fit.anchor(of_form, constants * is_residue, OF_RESIDUE)
     for stage in layout.stages:

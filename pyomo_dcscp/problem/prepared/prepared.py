@@ -24,10 +24,18 @@ class Prepared:
     """From an `earlier` one of the same model it takes the sparsity, the sizes and the split, where they still hold."""
 
     def __init__(
-        self, original: Problem, rewriting: Rewriting, largest_unit: float = np.inf, earlier: "Prepared | None" = None
+        self,
+        original: Problem,
+        rewriting: Rewriting,
+        largest_unit: float = np.inf,
+        earlier: "Prepared | None" = None,
+        habit: VariableMask | None = None,
     ) -> None:
         self.original = original  # its variables and rows come first in the smooth problem
         self.problem = problem = make_smooth(original, rewriting)
+        self.has_a_wish = original.has_a_start and habit is None  # the start says in which basin to look
+        if habit is not None:  # the original keeps those values, for the routes that do as Ipopt does
+            problem.start = np.where(habit, np.nan, problem.start)
         self.box = box = Box(original, problem)
         if earlier and original.tape is not problem.tape:
             original.tape.take_sparsity(earlier.original.tape)

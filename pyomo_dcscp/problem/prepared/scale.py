@@ -152,6 +152,7 @@ def _sizes(problem: SmoothProblem, lower: ByVariable, upper: ByVariable) -> tupl
     return size, np.where(hints > 0, hints, typical)
 
 
+@np.errstate(invalid="ignore")  # a free variable's range has no middle
 def _faintness(problem: SmoothProblem, lower: ByVariable, upper: ByVariable, typical: ByVariable) -> float:
     """How large the objective is around the start, or infinity if its terms' sizes tell. Those of exp(-20) do not."""
     if problem.is_quadratic or not problem.forms[0].atoms:

@@ -6,12 +6,17 @@ from pyomo_dcscp.search.move import Move
 
 NAMES = (
     # Continuous models.
+    "other_vertices",
     "other_tangents",
     "line_scans",
+    "other_branches",
+    "light_starts",
+    "relocation",
     "random_start",
     "perturbation",
     # Models with integers or ordered sets.
     "flips",
+    "selection",
     "plain_rounding",
     "outer_approximation",
     "rounding",
@@ -21,7 +26,6 @@ NAMES = (
     "neighbourhood",
     "neighbours",
     "revisit",
-    "fresh_relaxation",
 )
 
 MOVES: dict[str, Move] = {name: import_module(f"{__name__}.{name}").MOVE for name in NAMES}

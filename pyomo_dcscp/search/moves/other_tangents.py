@@ -1,144 +1,124 @@
-"""Any tangent of v gives a valid inner model. So take some elsewhere, and see where a few LPs lead.
+"""Any tangent of v gives a valid inner model. So take those of curved rows elsewhere, and see where a few LPs lead.
 
-That is the difference-of-convex algorithm itself where every u is linear. On bilinear rows, the LPs hold each factor
-in turn, which makes the tangents exact.
+A trust region stands in for the curvature of u. Only the lowest end of all the paths is polished.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.descent.convex.covers import covers, curved_variables
 from pyomo_dcscp.descent.convex.tangent_lp import TangentLp
+from pyomo_dcscp.descent.newton.polishing import CLOSE
+from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable, VariableMask
-from pyomo_dcscp.linalg.precision import SLIGHT
+from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.lower_points import is_lower, may_leave_minimum, search_box, through_lower_point
+from pyomo_dcscp.search.lower_points import may_leave_minimum, search_box, suits_paths, through_lower_point
 from pyomo_dcscp.search.move import Known, Move, Result, Task
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
-SAME = 9  # digits, to which a merit that was seen before marks a known path
-ON_A_POLYTOPE = 24  # paths; there only the LP's objective changes, so they are cheap
-ON_CURVED_ROWS = 8  # there each LP is loaded anew
-ALLOWANCE = 4000  # entries, over all paths on curved rows
-IDLE_PATHS = 12  # in a row that end where another has
-STEPS = 6  # LPs; a longer path seldom changes its basin
-PENALTY = 10.0  # on scaled rows; a smaller one moves further, and ends feasible less often
-MOVED_SHARES = 1.0, 0.0, 0.3, 0.1  # of the curved variables whose tangents move, in turn; at least one does
+PATHS = 12  # at the most; more find minima with smaller basins
+IDLE_PATHS = 4  # in a row that lead back to the start, or to no point
+ALLOWANCE = 15_000  # entries, over all LPs
+STEPS = 10  # LPs in a path; most gains come of the later ones
+DRAWN_SHARES = 1.0, 0.6, 0.3  # of the variables that are drawn anew, in turn; at least one is
+PENALTY = 3.0  # the first, on scaled rows; a smaller one moves further, and ends feasible less often
+GROWTH = 3.0  # of the penalty, after a path that ends infeasible
+STIFFEST = 1e3  # beyond this penalty, the LPs no longer see the objective
+HOPE = 20  # times the last step's gain; a path that is further above the lowest end is given up
+SETTLED = 1e-4  # a change of the merit that ends a path, and a violation that is then none
+NEARLY_MET = 0.1  # a scaled violation that the polish is likely to mend
+NEAR = 0.02  # of the box, or of the merit; a path that comes so near to the start has led back to it
+WORTH_A_POLISH = 1e-3  # a relative gain; a smaller one may be the error of the tangents
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
-    return may_leave_minimum(prepared, known) and _affordable_paths(prepared) > 0
+    problem = prepared.problem
+    return suits_paths(problem) and bool(problem.is_curved.any()) and may_leave_minimum(prepared, known)
 
 
 def perform(run: Run, task: Task) -> Result:
-    return through_lower_point(run, task, _lowest_end, "highs", _as_it_is)
+    return through_lower_point(run, task, _lowest_end, "highs", _settled)
 
 
-def _as_it_is(run: Run, vertex: Point) -> Stationary | None:
-    return run.confirm(vertex, NO_VALUES)
+def _settled(run: Run, end: Point) -> Stationary | None:
+    return run.confirm(end, NO_VALUES) or local_solve(run, end, CLOSE)
 
 
 def _lowest_end(run: Run, point: Point, effort: float) -> Point | None:
-    prepared = run.prepared
-    is_exact = not prepared.problem.is_curved.any() or prepared.convexity.subproblem_is_lp
-    return _Paths(run, point, [] if is_exact else covers(prepared)).best_of(round(effort * _affordable_paths(prepared)))
+    paths, idle = _Paths(run, point), 0
+    for number in range(round(effort * PATHS)):
+        if run.clock.is_up or idle >= effort * IDLE_PATHS or paths.entries > effort * ALLOWANCE:
+            break
+        idle = 0 if paths.ends_elsewhere(paths.drawn(DRAWN_SHARES[number % len(DRAWN_SHARES)])) else idle + 1
+    return None if paths.best is point.x or not (end := Point(run.prepared, paths.best)).is_defined else end
 
 
-def _affordable_paths(prepared: Prepared) -> int:
-    """0 where no LP of tangents would end at a feasible point."""
-    problem = prepared.problem
-    if problem.auxiliaries or not prepared.problem.is_small:
-        return 0
-    if not problem.is_curved.any():
-        has_vertices = len(problem.forms) > 1 or prepared.convexity.subproblem_is_lp
-        return has_vertices * min(ON_A_POLYTOPE, 6 + 4 * int(curved_variables(prepared.problem).sum()))
-    paths = min(ON_CURVED_ROWS, ALLOWANCE // prepared.problem.entries)
-    if prepared.convexity.subproblem_is_lp:
-        return paths
-    is_bilinear = problem.is_quadratic and not problem.pairs and not np.logical_and(*covers(prepared)).any()
-    return paths * is_bilinear
+class _Place(NamedTuple):
+    here: Evaluation
+    value: float  # of the objective, in its size
+    violation: float
 
 
 class _Paths:
-    def __init__(self, run: Run, point: Point, holds: list[VariableMask]) -> None:
-        self._run, self._best, self._holds = run, point, holds
+    def __init__(self, run: Run, point: Point) -> None:
+        self._run, self._start, self.best, self.entries = run, point, point.x, 0
         self._lp, self._tape, self._size = TangentLp(point), run.prepared.problem.tape, point.row_sizes[0]
-        self._curved = np.flatnonzero(curved_variables(run.prepared.problem))
         self._lower, self._upper = search_box(point)
-        self._seen = {round(point.objective / self._size, SAME)}
-        self._ends = set(self._seen)
+        self._widths = np.where(self._lower < self._upper, self._upper - self._lower, 1.0)
+        self._lowest, self._penalty = (point.objective - WORTH_A_POLISH * point.objective_size) / self._size, PENALTY
 
-    def best_of(self, paths: int) -> Point | None:
-        """It gives up early when path after path has only joined a known one."""
-        first, idle = self._best, 0
-        for number in range(paths):
-            if self._run.clock.is_up or idle >= IDLE_PATHS:
+    def drawn(self, share: float) -> ByVariable:
+        rng = self._run.rng
+        is_drawn = rng.random(len(self.best)) < share
+        is_drawn[rng.integers(len(is_drawn))] = True
+        return np.where(is_drawn, rng.uniform(self._lower, self._upper), self.best)
+
+    def ends_elsewhere(self, x: ByVariable) -> bool:
+        """Whether the path from the tangents at x ends nearly feasible, and not at the start. The lowest is kept."""
+        if (end := self._follow(x)) is None:
+            return False
+        merit = self._merit(end)
+        if end.violation > NEARLY_MET:
+            self._penalty = min(GROWTH * self._penalty, STIFFEST)
+            return False
+        if merit < self._lowest:
+            self.best, self._lowest = end.here.x, merit
+        return abs(merit - self._start.objective / self._size) > NEAR
+
+    def _follow(self, x: ByVariable) -> _Place | None:
+        end, radius = _Place(self._tape.at(x), np.inf, np.inf), 1.0
+        for _ in range(STEPS):
+            if (step := self._step(end.here, radius * self._widths)) is None:
                 break
-            known = len(self._ends)
-            (self._alternate if self._holds else self._follow)(number)
-            idle = 0 if len(self._ends) > known else idle + 1
-        return None if self._best is first else self._best
-
-    def _elsewhere(self, number: int) -> ByVariable:
-        """The middle of the box, whose tangents are near the secants; then the best point with some variables moved."""
-        rng, lower, upper, x = self._run.rng, self._lower, self._upper, self._best.x.copy()
-        if not number:
-            return (lower + upper) / 2
-        share = MOVED_SHARES[number % len(MOVED_SHARES)]
-        moved = rng.permutation(self._curved)[: max(1, round(share * len(self._curved)))]
-        far = (
-            np.where(x - lower < upper - x, upper, lower)
-            if share < 1
-            else np.where(rng.random(len(x)) < 0.5, lower, upper)
-        )
-        x[moved] += (rng.uniform(0.3, 1.5, len(x)).clip(max=1.0) * (far - x))[moved]
-        return x
-
-    def _follow(self, number: int) -> None:
-        """Downhill by LPs, until the path stalls or joins one that is known."""
-        here, last = self._tape.at(self._elsewhere(number)), np.inf
-        for step in range(STEPS):
-            penalty = PENALTY if step or number % 2 else PENALTY / 100
-            if (x := self._lp.lowest(here, self._lower, self._upper, penalty)) is None:
-                return
-            merit = self._visit(here := self._tape.at(x))
-            if merit in self._seen or not merit < last:
+            merit = self._merit(step)
+            if merit >= self._lowest and self._apart(step.here.x, self._start.x) < NEAR:
+                return None
+            if (gain := self._merit(end) - merit) > 0:
+                end = step
+            else:
+                radius = self._apart(step.here.x, end.here.x) / 3
+            if abs(gain) < SETTLED and merit < self._lowest and end.violation > SETTLED:  # it pays to break rows
+                self._penalty, radius = GROWTH**2 * self._penalty, 1.0
+            elif abs(gain) < SETTLED or (gain > 0 and merit - HOPE * gain > self._lowest):
                 break
-            self._seen.add(last := merit)
-        if merit == last:  # it ended at a vertex of its own
-            self._ends.add(merit)
+        return end
 
-    def _alternate(self, number: int) -> None:
-        """From a random vertex in the narrower factors, such as a pool with one feed, or from any tangents."""
-        rng, lower, upper = self._run.rng, self._lower, self._upper
-        here, last = self._tape.at(rng.uniform(lower, upper)), np.inf
-        if number % 3 == 2:
-            x = self._lp.lowest(here, lower, upper, 1.0)
-        else:
-            x = self._lp.lowest(here, lower, upper, 0.0, self._holds[0] * rng.normal(size=len(lower)))
-        for step in range(STEPS):
-            if x is None:
-                return
-            here, held = self._tape.at(x), self._holds[step % 2]
-            if step and (merit := self._visit(here)) >= last:
-                break
-            if step == 1 and merit in self._seen:
-                return
-            if step:
-                self._seen.add(last := merit)
-            x = self._lp.lowest(here, np.where(held, x, lower), np.where(held, x, upper), 100 * PENALTY)
-        self._ends.add(last)
-
-    def _visit(self, here: Evaluation) -> float:
-        """Keep the point if it is the best, and give its merit."""
+    def _step(self, here: Evaluation, reach: ByVariable) -> _Place | None:
         self._run.clock.count(1, len(here.jacobian))
-        violation = self._lp.violation(here)
-        if violation <= SLIGHT and here.values[0] < self._best.objective:
-            point = Point(self._run.prepared, here.x)
-            self._best = point if is_lower(self._run, point, self._best) else self._best
-        return round(float(here.values[0] / self._size + PENALTY * violation), SAME)
+        self.entries += self._run.prepared.problem.entries
+        box = np.maximum(self._lower, here.x - reach), np.minimum(self._upper, here.x + reach)
+        if (x := self._lp.lowest(here, *box, self._penalty)) is None:
+            return None
+        return _Place(there := self._tape.at(x), there.values[0] / self._size, self._lp.violation(there))
+
+    def _merit(self, place: _Place) -> float:
+        return place.value + self._penalty * place.violation
+
+    def _apart(self, x: ByVariable, other: ByVariable) -> float:
+        return float((np.abs(x - other) / self._widths).max())
 
 
 MOVE = Move(perform, suits, tries=1, share=0.5)
