@@ -3,8 +3,6 @@
 from pyomo_dcscp.problem.prepared import screening
 from pyomo_dcscp.problem.prepared.objects import Objects
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.problem.prepared.unlifted import Unlifted
-from pyomo_dcscp.problem.prepared.whereabouts import distance_arguments
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.settings import Settings
 
@@ -45,7 +43,7 @@ def wants_light_steps(prepared: Prepared) -> bool:
     """Where exact convex steps are too dear to go on for long, and there are distances for light ones to arrange."""
     if prepared.problem.is_small and affordable_steps(prepared):
         return False
-    return bool(distance_arguments(prepared.derived(Unlifted).layout).any() or prepared.derived(Objects).members)
+    return prepared.derived(Objects).are_prevalent
 
 
 def obstacle_to_newton(prepared: Prepared) -> str:

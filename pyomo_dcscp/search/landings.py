@@ -14,7 +14,6 @@ from pyomo_dcscp.problem.prepared.objects import Objects
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.prepared.unlifted import Unlifted
-from pyomo_dcscp.problem.prepared.whereabouts import distance_arguments
 from pyomo_dcscp.search.integers.assignments import Assignments
 from pyomo_dcscp.search.lower_points import suits_paths
 from pyomo_dcscp.search.move import End, Known, Result, Task
@@ -33,13 +32,18 @@ def may_take_light_steps(prepared: Prepared, known: Known) -> bool:
 
 
 def repays_light_steps(prepared: Prepared) -> bool:
+    return prepared.derived(_repays_light_steps)
+
+
+def _repays_light_steps(prepared: Prepared) -> bool:
     """They take ten times as long as paths of LPs. So where those suit, it takes a landscape of many distances."""
-    problem, has_objects = prepared.problem, bool(prepared.derived(Objects).members)
-    distances, is_level = distance_arguments(prepared.derived(Unlifted).layout).sum(), problem.forms[0].is_affine
+    problem, objects = prepared.problem, prepared.derived(Objects)
+    is_level = problem.forms[0].is_affine
     if prepared.original.is_mixed_integer or not suits_paths(problem):
-        return bool(distances or has_objects or problem.auxiliaries or not is_level)
-    is_a_packing = has_objects and is_level  # LPs rearrange that well
-    return bool(distances >= MANY_DISTANCES and not is_a_packing)
+        has_few_rows = 2 * len(problem.unlifted) < prepared.original.n
+        return objects.are_prevalent or (has_few_rows and bool(problem.auxiliaries or not is_level))
+    is_a_packing = bool(objects.members) and is_level  # LPs rearrange that well
+    return len(objects.args) >= MANY_DISTANCES and not is_a_packing
 
 
 def held_integers(prepared: Prepared) -> VariableMask:

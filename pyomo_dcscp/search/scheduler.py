@@ -14,6 +14,7 @@ FAVOUR = 10.0  # the weight that a move would add by earning 1 in every task; mo
 GOOD = 0.1  # earned by a new optimum among the best few
 GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
+OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MOST_EFFORT = 3.0  # a longer task would hold up its batch
 
 
@@ -76,5 +77,6 @@ class Scheduler:
         return None
 
     def _weight(self, name: str) -> float:
-        own = self._accounts[name]
-        return self._moves[name].share * (1 + FAVOUR * own.earned / (own.done + 1))
+        own, move = self._accounts[name], self._moves[name]
+        share = move.share * (1.0 if move.pays(self._prepared) else OUT_OF_PLACE)
+        return share * (1 + FAVOUR * own.earned / (own.done + 1))

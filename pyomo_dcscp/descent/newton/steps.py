@@ -127,8 +127,8 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
 
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Polished | None:
     run.check_limits()
-    # While there is no feasible point, a slow polish must leave time to find one.
-    with run.clock.paused_at(RESCUE_SHARE if run.best is None else 1.0):
+    # While there is no feasible point, a slow polish must leave time to find one. From close by, it is the way to one.
+    with run.clock.paused_at(RESCUE_SHARE if run.best is None and how is not CLOSE else 1.0):
         polished = run.polish(point, piece.limits, how, warm)
     if polished is not None and polished.diverged and piece.slack is None:
         polished = follow(run, polished, piece)

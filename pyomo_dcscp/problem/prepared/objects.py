@@ -14,6 +14,7 @@ from pyomo_dcscp.problem.prepared.unlifted import Unlifted
 from pyomo_dcscp.problem.prepared.whereabouts import distance_arguments
 
 FEWEST = 3  # objects of one size; fewer are alike by chance
+PREVALENT = 0.15  # of the variables; among many others, a few distances do not shape the landscape
 
 
 class Objects:
@@ -30,7 +31,10 @@ class Objects:
         self.terms = sparse.csc_array(sparse.vstack([linear[self.args], alone]))
         self.offsets = np.append(layout.constant[self.args], np.zeros(alone.shape[0]))
         self.distances = np.append(holders, form[i == j])
-        self.members = self._grouped(np.flatnonzero(unlifted.lower < unlifted.upper), layout.size)
+        free = np.flatnonzero(unlifted.lower < unlifted.upper)
+        self.members = self._grouped(free, layout.size)
+        arranged = np.unique(np.concatenate([linear[self.args].indices, *self.members]))
+        self.are_prevalent = len(arranged) > PREVALENT * len(free)  # these, or distances, are what the model is about
 
     def _grouped(self, free: Indices, size: int) -> list[Indices]:
         entries = sparse.coo_array(self.terms)

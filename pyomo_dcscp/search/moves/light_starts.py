@@ -35,4 +35,4 @@ def _tells_nothing_new(run: Run, value: float, best: float) -> bool:
     return value == math.inf or not (is_a_gain(run, value, best) or is_a_gain(run, best, value))
 
 
-MOVE = Move(perform, may_take_light_steps, tries=1, pays=repays_light_steps)
+MOVE = Move(perform, may_take_light_steps, tries=1, share=12.0, pays=repays_light_steps)

@@ -130,4 +130,4 @@ class _Trial:
         return self._x[members] - np.linalg.lstsq(block, self._terms[own], rcond=None)[0]
 
 
-MOVE = Move(perform, suits, tries=1, pays=repays_light_steps)
+MOVE = Move(perform, suits, tries=1, share=3.0, pays=repays_light_steps)
