@@ -32,14 +32,12 @@ def may_take_light_steps(prepared: Prepared, known: Known) -> bool:
 
 
 def repays_light_steps(prepared: Prepared) -> bool:
-    return prepared.derived(_repays_light_steps)
-
-
-def _repays_light_steps(prepared: Prepared) -> bool:
     """They take ten times as long as paths of LPs. So where those suit, it takes a landscape of many distances."""
     problem, objects = prepared.problem, prepared.derived(Objects)
     is_level = problem.forms[0].is_affine
-    if prepared.original.is_mixed_integer or not suits_paths(problem):
+    if prepared.original.is_mixed_integer:
+        return objects.are_prevalent and len(objects.args) >= MANY_DISTANCES
+    if not suits_paths(problem):
         has_few_rows = 2 * len(problem.unlifted) < prepared.original.n
         return objects.are_prevalent or (has_few_rows and bool(problem.auxiliaries or not is_level))
     is_a_packing = bool(objects.members) and is_level  # LPs rearrange that well

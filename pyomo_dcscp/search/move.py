@@ -61,4 +61,5 @@ class Move(NamedTuple):
     openings: float = 0  # that many while there is no feasible point
     tries: float = 0  # and that many after each gain
     share: float = 1.0  # of the work, beside other moves that gain as much
+    bought_effort: float = 1.0  # a factor, so that a cheap move's task is worth the run that `starts` spends on it
     pays: Callable[[Prepared], bool] = lambda _: True  # where it does not, only `starts` buys it a task, and seldom

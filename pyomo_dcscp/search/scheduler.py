@@ -30,6 +30,7 @@ class Account:
     idle: int = 0  # tasks since any move gained
     effort: float = 1.0
     is_spent: bool = False
+    pays: bool | None = None  # asked only once the move suits
 
 
 class Scheduler:
@@ -42,11 +43,12 @@ class Scheduler:
 
     def next_due(self, known: Known) -> Task | None:
         """A task within the default's allowance."""
-        return self._next((name for name in self._moves if self._is_due(name, known)), known)
+        return self._next((name for name in self._moves if self._is_due(name, known)), known, must_pay=True)
 
     def next_batch(self, known: Known, size: int) -> list[Task]:
         """Tasks of any move that suits."""
-        return [task for _ in range(size) if (task := self._next(self._moves, known))]
+        tasks = [task for _ in range(size) if (task := self._next(self._moves, known))]
+        return [task._replace(effort=task.effort * self._moves[task.move].bought_effort) for task in tasks]
 
     def account_for(self, task: Task, result: Result, gain: float, is_good: bool = False) -> None:
         """`gain` is relative. Its root is earned, since late gains are small and still worth having."""
@@ -63,12 +65,11 @@ class Scheduler:
 
     def _is_due(self, name: str, known: Known) -> bool:
         move, own = self._moves[name], self._accounts[name]
-        allowance = move.openings if known.x is None else move.tries
-        return not own.is_spent and own.idle < allowance and move.pays(self._prepared)
+        return not own.is_spent and own.idle < (move.openings if known.x is None else move.tries)
 
-    def _next(self, names: Iterable[str], known: Known) -> Task | None:
+    def _next(self, names: Iterable[str], known: Known, must_pay: bool = False) -> Task | None:
         for name in sorted(names, key=lambda name: self._accounts[name].position):
-            if self._moves[name].suits(self._prepared, known):
+            if self._moves[name].suits(self._prepared, known) and (not must_pay or self._pays(name)):
                 own, number = self._accounts[name], 1 + sum(account.turns for account in self._accounts.values())
                 self._planned[number] = own.work / own.done if own.done else self._least_work
                 own.position += (self._least_work + self._planned[number]) / self._weight(name)
@@ -76,7 +77,11 @@ class Scheduler:
                 return Task(name, number, own.turns - 1, own.effort, known)
         return None
 
+    def _pays(self, name: str) -> bool:
+        if (own := self._accounts[name]).pays is None:
+            own.pays = self._moves[name].pays(self._prepared)
+        return own.pays
+
     def _weight(self, name: str) -> float:
-        own, move = self._accounts[name], self._moves[name]
-        share = move.share * (1.0 if move.pays(self._prepared) else OUT_OF_PLACE)
+        own, share = self._accounts[name], self._moves[name].share * (1.0 if self._pays(name) else OUT_OF_PLACE)
         return share * (1 + FAVOUR * own.earned / (own.done + 1))

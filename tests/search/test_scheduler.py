@@ -68,3 +68,15 @@ def test_a_move_that_is_spent_is_left_to_further_runs():
     scheduler = scheduler_of(a={"tries": math.inf})
     assert due(scheduler, A_POINT, end=End.SPENT) == "a"
     assert len(scheduler.next_batch(A_POINT, 2)) == 2
+
+
+def test_a_move_that_does_not_pay_is_only_bought_and_seldom():
+    scheduler = scheduler_of(apt={}, inapt={"tries": 1, "pays": lambda _: False})
+    assert scheduler.next_due(A_POINT) is None
+    counts = turns(scheduler, lambda _: {})
+    assert 0 < 10 * counts["inapt"] < counts["apt"]
+
+
+def test_a_cheap_move_is_bought_with_more_effort():
+    scheduler = scheduler_of(cheap={"tries": 1, "bought_effort": 5})
+    assert (scheduler.next_due(A_POINT).effort, scheduler.next_batch(A_POINT, 1)[0].effort) == (1, 5)

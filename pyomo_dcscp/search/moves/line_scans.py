@@ -91,4 +91,4 @@ def _samples(point: Point, basis: Floats, count: int, rng: np.random.Generator) 
     return np.clip(x + directions * longest * shares, lower[:, None], upper[:, None])
 
 
-MOVE = Move(perform, suits, tries=1, share=0.5)
+MOVE = Move(perform, suits, tries=1, share=3.0, bought_effort=20.0)

@@ -121,4 +121,4 @@ class _Paths:
         return float((np.abs(x - other) / self._widths).max())
 
 
-MOVE = Move(perform, suits, tries=1, share=0.5)
+MOVE = Move(perform, suits, tries=1, share=6.0, bought_effort=12.0)

@@ -86,4 +86,4 @@ class _Paths:
         return False
 
 
-MOVE = Move(perform, suits, tries=1, share=0.5)
+MOVE = Move(perform, suits, tries=1, share=1.5, bought_effort=3.0)

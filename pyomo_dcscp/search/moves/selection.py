@@ -35,6 +35,15 @@ def suits(prepared: Prepared, _: Known) -> bool:
     return len(prepared.derived(Switches).binaries) >= max(FEWEST, len(problem.integers) / 2)
 
 
+def pays(prepared: Prepared) -> bool:
+    """Where one row counts the switches, or the quadratic model is exact. Among a plant's units it seldom does."""
+    problem, switches = prepared.problem, set(prepared.derived(Switches).binaries.tolist())
+    if problem.is_quadratic and not problem.is_curved.any():
+        return True
+    rows = (form.linear.keys() for form in problem.forms[1:] if form.is_affine)
+    return any(2 * len(row) > len(switches) and row <= switches for row in rows)
+
+
 @on_assignments
 def perform(assignments: Assignments, task: Task) -> End:
     with suppress(np.linalg.LinAlgError):
@@ -106,4 +115,4 @@ def _shaken(support: Mask, rng: np.random.Generator) -> Mask:
     return shaken
 
 
-MOVE = Move(perform, suits, openings=1, tries=1, share=2.0)
+MOVE = Move(perform, suits, openings=1, tries=1, share=2.0, pays=pays)
