@@ -56,9 +56,11 @@ def likely_sizes(problem: Problem) -> ByVariable:
     owners, coefficients = np.concatenate([t.form for t in terms]), np.concatenate([t.coefficient for t in terms])
     is_residue = np.abs(constants) < RESIDUE * largest(owners, coefficients, layout.size)
     is_residue &= np.bincount(owners, minlength=layout.size) > 1
+    is_offset = (0 < constants) & (constants <= OFFSET)
+    is_offset[layout.quadratic.form] = is_offset[layout.atoms.form] = False  # in a smoothed max, it does tell a size
     for group in layout.groups_of("log", "power"):
         is_root = (group.kind == "log") | ((0 < group.parameters) & (group.parameters < 1))
-        is_residue[group.args] |= is_root & (0 < constants[group.args]) & (constants[group.args] <= OFFSET)
+        is_residue[group.args] |= is_root & is_offset[group.args]
     fit.anchor(of_form, constants * ~is_residue, 1.0)
     fit.anchor(of_form, constants * is_residue, OF_RESIDUE)
     for stage in layout.stages:
