@@ -15,7 +15,7 @@ from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.prepared.unlifted import Unlifted
 from pyomo_dcscp.search.integers.assignments import Assignments
-from pyomo_dcscp.search.lower_points import suits_paths
+from pyomo_dcscp.search.lower_points import may_look, suits_paths
 from pyomo_dcscp.search.move import End, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
 
@@ -59,11 +59,7 @@ def through_landing(run: Run, task: Task, look: Look) -> Result:
     original, best = run.prepared.original, Point.at_values(run.prepared, task.known.x)
 
     def landing() -> Landing | None:
-        if (
-            run.settings.steers_convex_steps
-            or not run.settings.is_auto
-            or len(run.records) + 2 > run.settings.max_iterations
-        ):
+        if not (run.settings.is_auto and may_look(run)):
             return None
         return end if is_a_gain(run, (end := look(run, task, best)).value, best.objective) else None
 

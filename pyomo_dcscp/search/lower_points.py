@@ -31,14 +31,18 @@ def suits_paths(problem: SmoothProblem) -> bool:
     return problem.entries <= FEW_ENTRIES and not (problem.auxiliaries or problem.pairs or problem.graph.externals)
 
 
+def may_look(run: Run) -> bool:
+    """Whether the history has room for a step and its polish, and no option asks for convex steps."""
+    return len(run.records) + 2 <= run.settings.max_iterations and not run.settings.steers_convex_steps
+
+
 def through_lower_point(run: Run, task: Task, look: Look, name: str, settle: Settle) -> Result:
     """`name` is that of the step in the history. `settle` is a cheap try at a stationary point, before a descent."""
 
     def method() -> Finding:
         assert task.known.x is not None
         best, found = Point.at_values(run.prepared, task.known.x), None
-        has_room = len(run.records) + 2 <= run.settings.max_iterations
-        if has_room and not run.settings.steers_convex_steps and (lower := look(run, best, task.effort)):
+        if may_look(run) and (lower := look(run, best, task.effort)):
             run.record(best, lower, 0.0, name)
             found = settle(run, lower) or (descend_from(run, lower) if run.is_feasible(lower) else None)
         if found is None or found.point.objective >= best.objective:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_dcscp.engines.warm_lp import WarmLp
 from pyomo_dcscp.expressions.tape import Evaluation
-from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Indices, add_up
+from pyomo_dcscp.linalg.arrays import NO_INDICES, ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.linalg.precision import STEEPEST
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -41,15 +41,14 @@ class TangentLp:
 
     def slopes_of(self, here: Evaluation, weights: ByRow) -> ByVariable:
         """Those of a weighted sum of the rows, each in its size, as a cost."""
-        slopes = (here.jacobian * self._weights).clip(-STEEPEST, STEEPEST)
-        return add_up(self._gradients.columns, slopes * weights[self._gradients.rows], len(self._units))
+        return add_up(self._gradients.columns, self._slopes(here) * weights[self._gradients.rows], len(self._units))
 
     def lowest(
         self, here: Evaluation, lower: ByVariable, upper: ByVariable, penalty: float, cost: ByVariable | None = None
     ) -> ByVariable | None:
         """`cost` replaces the objective's slopes. Where all rows are linear, the box must be the same each time."""
         gradients, units, slacks = self._gradients, self._units, np.ones(len(self._signs))
-        slopes = (here.jacobian * self._weights).clip(-STEEPEST, STEEPEST)
+        slopes = self._slopes(here)
         if not np.isfinite(slopes.sum() + here.values.sum()):
             return None
         if cost is None:
@@ -64,3 +63,6 @@ class TangentLp:
             values = np.concatenate([slopes, self._signs])[self._order]
             answer, self._is_loaded = self._lp.solve(np.concatenate([cost, penalty * slacks]), box, rows, values), True
         return None if answer is None else (answer[: len(units)] * units).clip(lower, upper)
+
+    def _slopes(self, here: Evaluation) -> Floats:
+        return (here.jacobian * self._weights).clip(-STEEPEST, STEEPEST)
