@@ -26,6 +26,7 @@ class Clock:
         self.deadline = math.inf if limit is None else self.started + limit
         self.interrupted = False
         self.work = 0  # unlike the time, it is the same on every machine
+        self._most_work = math.inf
         self._deadlines: list[float] = []  # that pauses have put aside
         self._passed = 0  # checkpoints since the last look
 
@@ -39,7 +40,7 @@ class Clock:
 
     @property
     def is_up(self) -> bool:
-        return self.interrupted or self.remaining <= 0
+        return self.interrupted or self.remaining <= 0 or self.work > self._most_work
 
     def count(self, factorizations: float, entries: int) -> None:
         self.work += round(factorizations * (entries + FIXED_COST))
@@ -62,6 +63,15 @@ class Clock:
     def paused_after(self, share: float) -> AbstractContextManager[None]:
         """The same, once this share of the time limit is spent within the block."""
         return self.paused_at(min(1.0, share + self.elapsed / (self.deadline - self.started or 1.0)))
+
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """Be up, within the block, once it has counted this much work."""
+        before, self._most_work = self._most_work, min(self._most_work, self.work + work)
+        try:
+            yield
+        finally:
+            self._most_work = before
 
     @contextmanager
     def guarding(self) -> Iterator[None]:

@@ -29,6 +29,8 @@ class Settings:
     load_nearest: bool = False
     absolute_tolerance: float = math.inf  # Ipopt's constr_viol_tol
     newton_options: dict[str, Any] = field(default_factory=dict)  # Ipopt's, which override ours in a polish
+    options_as_written: dict[str, Any] = field(default_factory=dict)  # those for Ipopt's own run alone
+    scales_model: bool = False  # Pyomo would apply the scaling factors before Ipopt saw the model
 
     @property
     def largest_unit(self) -> float:

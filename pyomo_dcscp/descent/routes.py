@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+
+import numpy as np
 
 from pyomo_dcscp.descent import budget
+from pyomo_dcscp.descent.blocks.in_order import sweep
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
-from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
+from pyomo_dcscp.descent.newton.polishing import CLOSE, PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, nudged
 from pyomo_dcscp.descent.stepping import GIVEN, Stepping
+from pyomo_dcscp.descent.system import EXACT_START
 from pyomo_dcscp.descent.two_phases import two_phases
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -21,17 +25,32 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 Taken = Iterator[Stationary | None]  # a route gives nothing at all if it does not suit
 
 
-class Start(NamedTuple):
-    given: Point  # with missing values nearest to zero, as Ipopt has them
-    central: Point  # with those near the middle of their ranges
+class Start:
+    def __init__(self, run: Run, given: Point) -> None:
+        self._run, self.given = run, given  # with missing values nearest to zero, as Ipopt has them
+        self.feasible = run.best  # the same, if it is
+
+    @cached_property
+    def central(self) -> Point:
+        """With those near the middle of their ranges."""
+        run = self._run
+        x = central_start(run.prepared, run.rng, SPREAD)
+        return defined_point(run.prepared, x, run.rng, run.clock) or Point(run.prepared, x)
 
 
-def routes_from(run: Run, given: Point) -> Taken:
-    x = central_start(run.prepared, run.rng, SPREAD)
-    central = defined_point(run.prepared, x, run.rng, run.clock)
-    may_choose = central and not run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
-    start = Start(given, central or Point(run.prepared, x))
-    for route in ROUTES if may_choose else STEERED:
+def routes_from(run: Run, start: Start, has_run_as_written: bool = False) -> Taken:
+    is_steered = run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
+    done = {as_written} if has_run_as_written else set()
+    if run.prepared.problem.is_system and not is_steered:  # system.py has made these runs
+        done = {plain_newton, as_written}
+    for route in STEERED if is_steered or not start.central.is_defined else ROUTES:
+        if route not in done:
+            yield from route(run, start)
+
+
+def rescues_from(run: Run, start: Start) -> Taken:
+    """After Ipopt's own run has failed."""
+    for route in RESCUES:
         yield from route(run, start)
 
 
@@ -39,6 +58,18 @@ def warm(run: Run, start: Start) -> Taken:
     if start.given.is_defined and (multipliers := exported_multipliers(run.prepared)):
         run.remark("route: Newton's method, since there are multipliers to start from")
         yield warm_solve(run, start.given, multipliers)
+
+
+def by_blocks(run: Run, start: Start) -> Taken:
+    run.remark("route: the equations block by block, in their triangular order")
+    if (point := Point.at_values(run.prepared, sweep(run, start.given.values).x)).is_defined:
+        yield local_solve(run, point, EXACT_START if run.prepared.problem.is_system else CLOSE)
+
+
+def from_the_start(run: Run, start: Start) -> Taken:
+    if start.given.is_defined:
+        run.remark("route: Newton's method from the start, in our own scaling")
+        yield local_solve(run, start.given, EXACT_START if run.prepared.problem.is_system else CLOSE)
 
 
 def light_steps(run: Run, start: Start) -> Taken:
@@ -58,7 +89,7 @@ def quasi_newton(run: Run, start: Start) -> Taken:
 def linear_steps(run: Run, start: Start) -> Taken:
     if len(run.prepared.problem.forms) > 1 and (obstacle := budget.obstacle_to_newton(run.prepared)):
         run.remark(f"route: linear steps, since {obstacle}")
-        yield solve_by_linear_steps(run, *start)
+        yield solve_by_linear_steps(run, start.given, start.central)
 
 
 def plain_newton(run: Run, start: Start) -> Taken:
@@ -80,7 +111,7 @@ def convex_then_newton(run: Run, start: Start) -> Taken:
 def linear_after_newton(run: Run, start: Start) -> Taken:
     if budget.suits_linear_steps(run.prepared) and not budget.obstacle_to_newton(run.prepared):
         run.remark("route: linear steps, since Newton's method failed")
-        yield solve_by_linear_steps(run, *start)
+        yield solve_by_linear_steps(run, start.given, start.central)
 
 
 def unregularised(run: Run, _: Start) -> Taken:
@@ -91,7 +122,8 @@ def unregularised(run: Run, _: Start) -> Taken:
 
 def as_written(run: Run, start: Start) -> Taken:
     if run.settings.polish:
-        yield solve_as_written(run, start.given)
+        run.remark("route: Ipopt on the model as it is written")
+        yield solve_as_written(run, start.given, np.nan_to_num(run.prepared.original.start), PLAIN.patience)
 
 
 Routes = tuple[Callable[[Run, Start], Taken], ...]
@@ -106,4 +138,5 @@ ROUTES: Routes = (
     unregularised,
     as_written,
 )
+RESCUES: Routes = by_blocks, from_the_start, convex_then_newton
 STEERED: Routes = convex_then_newton, unregularised, as_written

@@ -62,6 +62,7 @@ class Run:
         self.records: list[Record] = []
         self.start: ByVariable | None = None
         self.has_kept_start = False  # which was an answer already
+        self.has_an_allowance = False  # for what follows the failure of Ipopt's own run; no move is added to it
         self.ran_out = False  # a polish reached the user's max_iter
         self.incumbent = Incumbent(settings.feasibility_tolerance)
         self.consider, self.is_feasible = self.incumbent.consider, self.incumbent.is_feasible

@@ -1,10 +1,10 @@
-"""A system of equations and inequalities, with no objective: Newton's method from the start as it was given."""
+"""A system of equations and inequalities, with no objective."""
 
 import numpy as np
 
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
+from pyomo_dcscp.descent.newton.closing import by_full_steps, closed
 from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
-from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import largest
@@ -18,24 +18,34 @@ EXACT_START = Polishing(
 )
 
 
-def solve_system(run: Run, start: Point) -> Stationary | None:
-    found = _solution(run, start)
-    return found and (refined(run, found) or found)
-
-
-def _solution(run: Run, start: Point) -> Stationary | None:
-    given = run.best  # the start, if it is feasible
-    if given is not None and _is_closed(given):
+def close_start(run: Run, given: Point) -> Stationary | None:
+    """A feasible start is the answer. If it is a rough one, Newton's method only closes its rows more tightly."""
+    if _is_closed(given):
         run.remark("route: none, since there is no objective and the start meets every row")
         return _as_answer(run, given)
+    run.remark("route: Newton's method, since there is no objective and the start nearly meets every row")
+    if point := closed(run, given.values):
+        run.record(given, point, 0.0, "polish")
+    return _as_answer(run, point or given)
+
+
+def solve_square(run: Run, start: Point) -> Stationary | None:
+    if not start.is_defined or (point := by_full_steps(run, start.values)) is None:
+        return None
+    run.remark("route: full Newton steps, since the system is square and none has to be cut short")
+    run.record(start, point, 0.0, "polish")
+    return _as_answer(run, point)
+
+
+def solve_system(run: Run, start: Point) -> Stationary | None:
+    """One that has more solutions than one, as a rule. That nearest to the start is sought."""
     run.remark("route: Newton's method from the start, since there is no objective")
-    has_kinks = bool(run.prepared.problem.choices)
     found = local_solve(run, start, EXACT_START) if start.is_defined else None
-    if given is not None and not (found and given.is_near(found.point)):  # it only had to be closed more tightly
-        found = _as_answer(run, given)
-    if not found and start.is_defined and not has_kinks:
+    if not found and start.is_defined and not run.prepared.problem.choices:
         found = local_solve(run, start, PLAIN)
-    return found or solve_as_written(run, start)
+    if not found:
+        run.remark("route: Ipopt on the model as it is written")
+    return found or solve_as_written(run, start, np.nan_to_num(run.prepared.original.start), PLAIN.patience)
 
 
 def _as_answer(run: Run, point: Point) -> Stationary | None:

@@ -41,29 +41,49 @@ from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
 from pyomo_dcscp.verdicts.judge import Judge
 
 
-def solve(model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory) -> Report:
-    """The options must have been checked. The model is not changed."""
+def solve(
+    model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory, scales_model: bool = False
+) -> Report:
+    """The options must have been checked. The model is not changed. `scales_model` is the writer's `scale_model`."""
     ipopts = sort_options({name: value for name, value in options.items() if name not in OPTIONS})
     with ExitStack() as stack:
         output = [stack.enter_context(files.opened(*ipopts.output))] if ipopts.output else []
-        report = _Solve(model, options, ipopts, [*streams, *output], stack.enter_context(memory.lent(model))).report()
+        settings, kept = _settings(options, ipopts, scales_model), stack.enter_context(memory.lent(model))
+        report = _Solve(model, options, settings, ipopts, [*streams, *output], kept).report()
         for file in output:
             file.write(files.summary(report.outcome.records, report.seconds))
     return report
 
 
+def _settings(options: dict[str, Any], ipopts: Sorted, scales_model: bool) -> Settings:
+    own = {name: options.get(name, option.default) for name, option in OPTIONS.items()}
+    del own["time_limit"], own["callback"]
+    if own["polish"] is None:
+        own["polish"] = own["algorithm"] == "auto"
+    settings = Settings(
+        **own,
+        absolute_tolerance=ipopts.absolute_tolerance,
+        newton_options=ipopts.steering,
+        options_as_written=ipopts.as_written,
+        scales_model=scales_model,
+    )
+    if not isinstance(settings.subsolver, str) and settings.is_remote:
+        raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
+    return settings
+
+
 class _Solve:
     def __init__(
-        self, model: Any, options: dict[str, Any], ipopts: Sorted, streams: Sequence[TextIO], kept: Recollection
+        self,
+        model: Any,
+        options: dict[str, Any],
+        settings: Settings,
+        ipopts: Sorted,
+        streams: Sequence[TextIO],
+        kept: Recollection,
     ) -> None:
-        options = {name: options.get(name, option.default) for name, option in OPTIONS.items()}
-        time_limit, self._callback = options.pop("time_limit"), options.pop("callback")
+        time_limit, self._callback = options.get("time_limit"), options.get("callback")
         self._clock, self._log = Clock(ipopts.time_limit if time_limit is None else time_limit), Log(streams)
-        if options["polish"] is None:
-            options["polish"] = options["algorithm"] == "auto"
-        settings = Settings(**options, absolute_tolerance=ipopts.absolute_tolerance, newton_options=ipopts.steering)
-        if not isinstance(settings.subsolver, str) and settings.is_remote:
-            raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")
         for note in ipopts.notes:
             self._log.remark(note)
         self._model, self._settings, self._kept, self._warnings = model, settings, kept, ipopts.warnings

@@ -27,6 +27,7 @@ class LegacyDcscp:
     """Sequential convex programming for problems whose constraints are differences of convex functions."""
 
     name = type = "dcscp"
+    _has_a_writer = False  # whose `scale_model` counts
 
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         # An error raised here would be logged and turned into an UnknownSolver, so options are checked by `solve`.
@@ -96,7 +97,8 @@ class LegacyDcscp:
         """Any option may be a keyword too. Those given here last for this call."""
         chosen: dict[str, Any] = {}
         keywords = {name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT and value is not None}
-        keywords.pop("writer_config", None)
+        writer = keywords.pop("writer_config", {})
+        scales_model = self._has_a_writer and dict(writer).get("scale_model", self.config.writer_config.scale_model)
         configured = {name: self.config[name] for name in OPTIONS if self.config[name] != OPTIONS[name].default}
         layers = configured, self.config.solver_options, self.options, options_string, options or {}
         for layer in (*layers, keywords.pop("solver_options", {})):
@@ -111,10 +113,16 @@ class LegacyDcscp:
             streams = list(self.config.tee) if tee is None else TextIO_or_Logger(tee or False)
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
-            report = driver.solve(model, chosen, streams, self._memory)
+            report = driver.solve(model, chosen, streams, self._memory, scales_model)
         if report_timing:
             print(f"{report.seconds:12.2f} seconds required for dcscp")
         return legacy_results.deliver(model, report, bool(load_solutions), suffixes or ())
+
+
+class LegacyDcscpV2(LegacyDcscp):
+    """As 'ipopt_v2' does, it applies the scaling factors unless `scale_model` is off."""
+
+    _has_a_writer = True
 
 
 def _as_dict(options: Any) -> dict[str, Any]:
@@ -124,5 +132,5 @@ def _as_dict(options: Any) -> dict[str, Any]:
 def register() -> None:
     """In both of Pyomo's factories. Pyomo's own tests and scripts know the newer interface as '<name>_v2'."""
     doc = "Sequential convex programming with DC constraints"
-    for legacy_name in ("dcscp_v2", "dcscp"):
-        SolverFactory.register("dcscp", legacy_name=legacy_name, doc=doc)(Dcscp, LegacyDcscp)
+    for legacy_name, legacy in (("dcscp_v2", LegacyDcscpV2), ("dcscp", LegacyDcscp)):
+        SolverFactory.register("dcscp", legacy_name=legacy_name, doc=doc)(Dcscp, legacy)

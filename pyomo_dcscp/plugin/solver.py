@@ -64,7 +64,8 @@ class Dcscp(SolverBase):
         from pyomo_dcscp.plugin import driver, loader
 
         StaleFlagManager.mark_all_as_stale()
-        results = _results(loader.Loader(model, driver.solve(model, options, config.tee, self._memory)))
+        report = driver.solve(model, options, config.tee, self._memory, config.writer_config.scale_model)
+        results = _results(loader.Loader(model, report))
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = started
         config.value(), results.extra_info.value()  # Pyomo sets up its entries on first use, and pickles none before

@@ -165,6 +165,12 @@ class Problem:
         return bool(self.variable_hints.any() or self.row_hints.any())
 
     @property
+    def is_square(self) -> bool:
+        """It has as many equations as free variables."""
+        equations = sum(not self.forms[row].is_constant for row in np.flatnonzero(self.row_lower == self.row_upper))
+        return equations == (self.lower < self.upper).sum()
+
+    @property
     def n(self) -> int:
         return len(self.lower)
 

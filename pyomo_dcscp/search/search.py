@@ -44,12 +44,13 @@ class _Search:
         self._scheduler = Scheduler(run.prepared, MOVES, first_work)
         escape = run.settings.escape
         self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
+        self._has_given_up = run.has_an_allowance and pool.best.x is None
         self._finished: object = None  # the last best point with integers that got its last digits
 
     def go_on(self, progress: Progress) -> Finding:
         pool, tally, clock = self.pool, self.tally, self._clock
         try:
-            if not self._stays():
+            if not (self._stays() or self._has_given_up):
                 self._follow_up(self._watch)
         finally:
             tally.count(pool.best, is_gain=True)

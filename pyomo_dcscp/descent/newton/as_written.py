@@ -1,33 +1,72 @@
-"""Ipopt with its own defaults, on the model with no rewriting. What it solves from the user's start, so do we."""
+"""The run that Ipopt would make by itself: on the model with no rewriting, with the user's start, scaling and options."""
+
+import math
+from typing import Any
 
 import numpy as np
 
-from pyomo_dcscp.descent.newton.polishing import CLOSEST, PLAIN
-from pyomo_dcscp.descent.newton.row_program import RowProgram
+from pyomo_dcscp.descent.newton.closing import closed
+from pyomo_dcscp.descent.newton.polishing import CLOSEST
+from pyomo_dcscp.descent.newton.refinement import refined
+from pyomo_dcscp.descent.newton.row_program import RowProgram, Scaled
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines import nlp
-from pyomo_dcscp.linalg.arrays import add_up
+from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up
+from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.smooth import Limits
+from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 
-def solve_as_written(run: Run, start: Point) -> Stationary | None:
-    prepared, original, settings = run.prepared, run.prepared.original, run.settings
+def solve_as_written(run: Run, start: Point, values: ByVariable, patience: float = math.inf) -> Stationary | None:
+    """From these values of the user's variables, which `start` has within their bounds."""
+    prepared, original = run.prepared, run.prepared.original
     run.check_limits()
-    run.remark("route: Ipopt on the model as it is written")
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
-    limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
-    program = RowProgram(original.tape, rows, limits)
-    options = {"constr_viol_tol": settings.newton_violation} | settings.newton_options
-    answer = nlp.run_ipopt(program, np.nan_to_num(original.start), options, run.clock, patience=PLAIN.patience)
-    run.check_clock()
+    answer = _run(run, rows, values, patience)
+    run.ran_out |= answer.code == nlp.OUT_OF_STEPS and "max_iter" in run.settings.newton_options
+    if answer.best_feasible is not None and answer.code not in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING):
+        if (on_the_way := Point.at_values(prepared, answer.best_feasible)).is_defined:
+            run.consider(on_the_way)
     point = Point.at_values(prepared, answer.x)
     if answer.code == nlp.DIVERGING or not point.is_defined:
+        run.check_clock()
         return None
     run.record(start if start.is_defined else point, point, 0.0, "polish")
+    run.check_clock()
     multipliers = add_up(rows, answer.multipliers, len(prepared.problem.forms))
-    if found := run.confirm(point, multipliers):
+    has_ended_near = answer.code in nlp.ENDED_NEAR
+    if (has_ended_near or prepared.problem.is_system) and not run.is_feasible(point) and (mended := closed(run, answer.x)):
+        run.record_in_place(point := mended)
+    if (found := run.confirm(point, multipliers)) or not has_ended_near:
         return found
-    return local_solve(run, point, CLOSEST) if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE) else None
+    return refined(run, Stationary(point, Piece.at(point), multipliers)) or local_solve(run, point, CLOSEST)
+
+
+def _run(run: Run, rows: Indices, start: ByVariable, patience: float) -> nlp.Answer:
+    original, settings = run.prepared.original, run.settings
+    limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
+    program, options = RowProgram(original.tape, rows, limits), _options(settings)
+    method = options.get("nlp_scaling_method")
+    if not original.has_hints or not (settings.scales_model or method in ("user-scaling", None)):
+        return nlp.run_ipopt(program, start, options, run.clock, patience=patience)
+    of_rows, of_variables = _factors(original, rows)
+    if method == "user-scaling" and not settings.scales_model:
+        return nlp.run_ipopt(program, start, options, run.clock, (of_rows, of_variables), patience)
+    scaled = Scaled(program, of_rows, of_variables)  # as Pyomo's writer does it; Ipopt's own scaling comes on top
+    return scaled.unscaled(nlp.run_ipopt(scaled, start * of_variables, options, run.clock, patience=patience))
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    tolerance = {"constr_viol_tol": settings.absolute_tolerance} if settings.absolute_tolerance < math.inf else {}
+    return tolerance | settings.newton_options | settings.options_as_written
+
+
+def _factors(problem: Problem, rows: Indices) -> tuple[Floats, ByVariable]:
+    """The user's, and 1 where there is none."""
+    sizes = problem.row_hints[rows], problem.variable_hints
+    of_rows, of_variables = (1 / np.where(own > 0, own, 1.0) for own in sizes)
+    return of_rows, of_variables

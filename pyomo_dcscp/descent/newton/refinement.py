@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dcscp.descent import budget
+from pyomo_dcscp.descent.newton.closing import closed
 from pyomo_dcscp.descent.newton.divergence import follow
 from pyomo_dcscp.descent.newton.polish import Polished, Warm
 from pyomo_dcscp.descent.newton.polishing import QUICK, Polishing
@@ -25,6 +26,8 @@ def refined(run: Run, rough: Stationary) -> Stationary | None:
         return None
     if problem.is_large and not problem.is_system and run.is_feasible(rough.point) and problem.fills_in:  # too dear
         return None
+    if problem.is_system and run.is_feasible(rough.point):
+        return None if finer_unit(rough) is None else _closed(run, rough)
     for _ in range(ROUNDS):
         if (unit := finer_unit(rough)) is None and (found or run.is_feasible(rough.point)):
             break
@@ -38,6 +41,14 @@ def refined(run: Run, rough: Stationary) -> Stationary | None:
         if not polished.converged and problem.is_large:
             break
         rough = confirmed or finer
+    return found
+
+
+def _closed(run: Run, rough: Stationary) -> Stationary | None:
+    if (point := closed(run, rough.point.values)) is None:
+        return None
+    if found := run.confirm(point, rough.multipliers):
+        run.record_in_place(point)
     return found
 
 

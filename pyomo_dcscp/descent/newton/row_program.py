@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dcscp.engines.nlp import Program
+from pyomo_dcscp.engines.nlp import Answer, Program
 from pyomo_dcscp.expressions.tape import Evaluation, Tape
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.smooth import Limits
@@ -54,3 +54,30 @@ class Nearest:
 
     def hessian(self, x: ByVariable, multipliers: ByRow) -> Floats:
         return np.append(multipliers[0] * self._weights, self._program.hessian(x, np.append(0.0, multipliers[1:])))
+
+
+class Scaled:
+    """A program with each row and each variable multiplied by a factor."""
+
+    def __init__(self, program: Program, of_rows: Floats, of_variables: ByVariable) -> None:
+        self._program, self._of_rows, self._of_variables = program, of_rows, of_variables
+        self.lower, self.upper = program.lower * of_variables, program.upper * of_variables
+        self.row_lower, self.row_upper = program.row_lower * of_rows, program.row_upper * of_rows
+        self.jacobian_positions = rows, columns = program.jacobian_positions
+        self.hessian_positions = i, j = program.hessian_positions
+        self._of_jacobian = of_rows[rows] / of_variables[columns]
+        self._of_hessian = 1 / (of_variables[i] * of_variables[j])
+
+    def values(self, x: ByVariable) -> Floats:
+        return self._program.values(x / self._of_variables) * self._of_rows
+
+    def jacobian(self, x: ByVariable) -> Floats:
+        return self._program.jacobian(x / self._of_variables) * self._of_jacobian
+
+    def hessian(self, x: ByVariable, multipliers: Floats) -> Floats:
+        return self._program.hessian(x / self._of_variables, multipliers * self._of_rows) * self._of_hessian
+
+    def unscaled(self, answer: Answer) -> Answer:
+        best = None if answer.best_feasible is None else answer.best_feasible / self._of_variables
+        multipliers = answer.multipliers * self._of_rows / self._of_rows[0]
+        return Answer(answer.code, answer.x / self._of_variables, multipliers, best_feasible=best)

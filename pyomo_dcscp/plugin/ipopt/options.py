@@ -18,12 +18,12 @@ REASONS = {
     r"(file_|mumps_)?print_.*|outlev|inf_pr_output": "Ipopt is silent here",
     r"timing_statistics|sb|derivative_test.*": "Ipopt is silent here",
     r"halt_on_ampl_error|wantsol|skip_finalize_solution_call|mumps_mpi_communicator": "Ipopt runs within this process",
-    r"nlp_scaling_.*|obj_scaling_factor": "dcscp scales the model itself",
-    r"bound_relax_factor|honor_original_bounds|replace_bounds|nlp_.*_bound_inf": "bounds are always kept exactly",
+    r"honor_original_bounds|replace_bounds|nlp_.*_bound_inf": "the answer always keeps its bounds",
     r"warm_start_(init_point|entire_iterate|same_structure)": "exported multipliers are always used",
     r"diverging_iterates_tol": "'unbounded' needs a certificate",
     r"(gradient|jacobian)_approximation|.*_constant|num_linear_variables": "derivatives are exact",
 }
+AS_WRITTEN = re.compile(r"nlp_scaling_.*|obj_scaling_factor|bound_relax_factor")  # our own runs choose these themselves
 FATAL = re.compile(r"resto\.(mehrotra_algorithm|hessian_approximation)|(resto\.)?line_search_method")
 CHOICES, LIBRARIES = ("linear_solver", "linear_system_scaling"), ("hsllib", "pardisolib")
 
@@ -32,6 +32,7 @@ class Sorted(NamedTuple):
     time_limit: float | None
     absolute_tolerance: float
     steering: dict[str, Any]
+    as_written: dict[str, Any]
     notes: list[str]  # for the log
     warnings: list[str]  # for the message
     output: tuple[str, bool] | None  # a file, and whether it is appended to
@@ -94,7 +95,10 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
         raise OptionError(
             f"Ipopt does not take {steering[refused]!r} for its option '{refused}'. See its documentation."
         )
-    return Sorted(min(limits, default=None), absolute, steering, notes, warnings, output)
+    as_written = {name: steering.pop(name) for name in list(steering) if AS_WRITTEN.fullmatch(bare(name))}
+    if as_written.get("nlp_scaling_method") == "equilibration-based":
+        notes.append(f"note: nlp_scaling_method={as_written.pop('nlp_scaling_method')} has no effect, as it needs HSL")
+    return Sorted(min(limits, default=None), absolute, steering, as_written, notes, warnings, output)
 
 
 def _by_ipopts_names(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,6 +61,10 @@ class Point:
         rounding = self.prepared.scale.tolerance.rounding(self.here, self.prepared.is_tame(self.x))
         return self._worst(self.feasibility_units, per_side(rounding))
 
+    def is_within(self, tolerance: float) -> bool:
+        """As the manual promises it. `infeasibility` also holds a small row to its own size."""
+        return self._worst(tolerance * self.prepared.scale.tolerance.units(self.here) + ROUNDING * self.terms) <= 1
+
     def _worst(self, units: BySide, allowed: BySide | float = 0.0) -> float:
         own = slice(len(self.prepared.original.bound_sizes))
         return float(((self.excess - allowed)[own] / units[own]).max(initial=0.0))
@@ -74,8 +78,9 @@ class Point:
 
     @cached_property
     def feasibility_units(self) -> BySide:
-        scale = self.prepared.scale
-        return np.minimum(scale.feasibility_units(self.terms, self.row_sizes), scale.tolerance.units(self.here))
+        scale, promised = self.prepared.scale, self.prepared.scale.tolerance.units(self.here)
+        own = np.minimum(scale.feasibility_units(self.terms, self.row_sizes), promised)
+        return np.where(scale.tolerance.is_scaled, promised, own)
 
     @cached_property
     def own_sizes(self) -> BySide:

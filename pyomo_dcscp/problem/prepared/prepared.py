@@ -65,5 +65,7 @@ class Prepared:
         is_tame = np.abs(x) <= RUN_AWAY * self.scale.typical[: len(x)]
         if is_tame.all():
             return is_tame
+        start = np.minimum(np.abs(self.original.start[: len(x)]), 1.0)  # a scaling factor may be far off
+        is_tame[: len(start)] |= np.abs(x[: len(start)]) <= RUN_AWAY * start
         lower, upper = self.box.ranges
         return is_tame | (np.abs(np.where(x > 0, upper[: len(x)], lower[: len(x)])) < HUGE)

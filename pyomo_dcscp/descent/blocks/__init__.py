@@ -1,0 +1,1 @@
+"""Equations, solved block by block in their triangular order."""
