@@ -39,8 +39,8 @@ def _nearly_solves(start: Point) -> bool:
     equations = problem.is_curved & (problem.row_lower == problem.row_upper)
     if not (start.is_defined and equations.any()):
         return False
-    holds = in_pairs(start.excess < NEARLY * start.terms).all(axis=1)
-    return bool(np.mean(holds[equations]) >= MOST)
+    holds = in_pairs(start.excess < NEARLY * start.terms)[equations].all(axis=1)
+    return bool(np.mean(holds) >= MOST)
 
 
 @contextmanager

@@ -22,7 +22,7 @@ class Level(NamedTuple):
         return Level(self.rows[kept], self.columns[kept], (np.cumsum(chosen) - 1)[self.block[kept]])
 
     @property
-    def count(self) -> int:
+    def blocks(self) -> int:
         return int(self.block.max(initial=-1)) + 1
 
 

@@ -160,7 +160,7 @@ def test_a_transport_table_with_all_its_equalities(options, fifth_row):
 
 def test_a_large_power_flow_takes_one_newton_solve_and_no_split(no_split, capsys):
     assert len(dc.history(assert_solves(PowerFlow(8).model(), tee=True))) == 1
-    assert routes(capsys) == ["route: Newton's method, since a convex step would cost more than it is likely to gain"]
+    assert routes(capsys) == ["route: Ipopt's own run, since the start nearly solves the equations"]
 
 
 def test_a_large_pooling_problem_takes_linear_steps_and_is_feasible_early(capsys):

@@ -49,7 +49,7 @@ class Equations:
         return self.by_block(~((residuals <= MET * terms) & (terms < np.inf) | (residuals == 0))) == 0
 
     def by_block(self, values: Floats | Mask) -> Floats:
-        return add_up(self.level.block, values, self.level.count)
+        return add_up(self.level.block, values, self.level.blocks)
 
     def corrector(self, here: Evaluation) -> Solve | None:
         """From residuals to the Newton step, in the variables' units."""
@@ -70,7 +70,7 @@ class Equations:
 def damped_steps(equations: Equations, x: ByVariable, clock: Clock) -> tuple[ByVariable, Mask]:
     """Where they end, and which blocks are met there."""
     tape = equations.problem.tape
-    here, has_failed = tape.at(x), np.zeros(equations.level.count, dtype=bool)
+    here, has_failed = tape.at(x), np.zeros(equations.level.blocks, dtype=bool)
     for _ in range(STEPS):
         has_failed |= ~np.isfinite(equations.by_block(equations.residuals(here)))
         moving = ~(equations.are_met(here) | has_failed)
@@ -82,7 +82,9 @@ def damped_steps(equations: Equations, x: ByVariable, clock: Clock) -> tuple[ByV
     return here.x, equations.are_met(here)
 
 
-def _step(equations: Equations, here: Evaluation, correct: Solve, moving: Mask, clock: Clock) -> tuple[Evaluation, Mask]:
+def _step(
+    equations: Equations, here: Evaluation, correct: Solve, moving: Mask, clock: Clock
+) -> tuple[Evaluation, Mask]:
     """The next point, and the blocks that found no step."""
     problem, (_, columns, block) = equations.problem, equations.level
     step, values, units = correct(equations.residuals(here)), here.x[columns], equations.units(here.x)

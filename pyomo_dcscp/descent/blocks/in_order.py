@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pyomo_dcscp.descent.blocks.damped_steps import Equations, damped_steps
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import uniform_start
@@ -11,8 +9,7 @@ from pyomo_dcscp.linalg.arrays import NO_INDICES, ByVariable, Indices
 from pyomo_dcscp.linalg.triangular import Level, levels_of
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 
-import os
-RESTARTS = int(os.environ.get("RS", 4))
+RESTARTS = 4
 
 
 class Swept(NamedTuple):
@@ -22,7 +19,8 @@ class Swept(NamedTuple):
 
 def levels(prepared: Prepared) -> list[Level]:
     problem, gradients = prepared.original, prepared.original.tape.gradients
-    counts = (problem.row_lower == problem.row_upper)[gradients.rows] & (problem.lower < problem.upper)[gradients.columns]
+    is_equation, is_free = problem.row_lower == problem.row_upper, problem.lower < problem.upper
+    counts = is_equation[gradients.rows] & is_free[gradients.columns]
     return levels_of(gradients.rows[counts], gradients.columns[counts], (len(problem.forms), problem.n))
 
 
@@ -31,9 +29,8 @@ def sweep(run: Run, x: ByVariable) -> Swept:
     for level in run.prepared.derived(levels):
         x, left = _solve(run, level, x)
         run.check_clock()
-        if left.count and not len(unmet):
+        if left.blocks and not len(unmet):
             unmet = left.rows[left.block == 0]
-        if left.count and os.environ.get("DBG"): print("   unmet", np.bincount(left.block))
     return Swept(x, unmet)
 
 
@@ -47,6 +44,6 @@ def _solve(run: Run, level: Level, start: ByVariable) -> tuple[ByVariable, Level
         end, are_met = damped_steps(Equations(run.prepared, level), guess, run.clock)
         solved, level = level.only(are_met).columns, level.only(~are_met)
         x[solved] = end[solved]
-        if not level.count:
+        if not level.blocks:
             break
     return x, level

@@ -1,4 +1,4 @@
-"""The run that Ipopt would make by itself: on the model with no rewriting, with the user's start, scaling and options."""
+"""The run that Ipopt would make by itself: on the model as written, with the user's start, scaling and options."""
 
 import math
 from typing import Any
@@ -28,9 +28,9 @@ def solve_as_written(run: Run, start: Point, values: ByVariable, patience: float
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
     answer = _run(run, rows, values, patience)
     run.ran_out |= answer.code == nlp.OUT_OF_STEPS and "max_iter" in run.settings.newton_options
-    if answer.best_feasible is not None and answer.code not in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING):
-        if (on_the_way := Point.at_values(prepared, answer.best_feasible)).is_defined:
-            run.consider(on_the_way)
+    best = None if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) else answer.best_feasible
+    if best is not None and (on_the_way := Point.at_values(prepared, best)).is_defined:
+        run.consider(on_the_way)
     point = Point.at_values(prepared, answer.x)
     if answer.code == nlp.DIVERGING or not point.is_defined:
         run.check_clock()
@@ -39,7 +39,8 @@ def solve_as_written(run: Run, start: Point, values: ByVariable, patience: float
     run.check_clock()
     multipliers = add_up(rows, answer.multipliers, len(prepared.problem.forms))
     has_ended_near = answer.code in nlp.ENDED_NEAR
-    if (has_ended_near or prepared.problem.is_system) and not run.is_feasible(point) and (mended := closed(run, answer.x)):
+    may_be_close = has_ended_near or prepared.problem.is_system
+    if may_be_close and not run.is_feasible(point) and (mended := closed(run, answer.x)):
         run.record_in_place(point := mended)
     if (found := run.confirm(point, multipliers)) or not has_ended_near:
         return found

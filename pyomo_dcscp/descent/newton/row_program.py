@@ -61,8 +61,9 @@ class Scaled:
 
     def __init__(self, program: Program, of_rows: Floats, of_variables: ByVariable) -> None:
         self._program, self._of_rows, self._of_variables = program, of_rows, of_variables
-        self.lower, self.upper = program.lower * of_variables, program.upper * of_variables
-        self.row_lower, self.row_upper = program.row_lower * of_rows, program.row_upper * of_rows
+        bounds = program.lower * of_variables, program.upper * of_variables
+        limits = Limits(*bounds, program.row_lower * of_rows, program.row_upper * of_rows)
+        self.lower, self.upper, self.row_lower, self.row_upper = limits
         self.jacobian_positions = rows, columns = program.jacobian_positions
         self.hessian_positions = i, j = program.hessian_positions
         self._of_jacobian = of_rows[rows] / of_variables[columns]
