@@ -2,9 +2,19 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_dcscp.problem.rewriting import Rewriting
+
+
+class Writer(NamedTuple):
+    """What Pyomo's newer interface would do to the model before Ipopt saw it."""
+
+    scale_model: bool
+    linear_presolve: bool
+
+
+NO_WRITER = Writer(False, False)
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Settings:
     absolute_tolerance: float = math.inf  # Ipopt's constr_viol_tol
     newton_options: dict[str, Any] = field(default_factory=dict)  # Ipopt's, which override ours in a polish
     options_as_written: dict[str, Any] = field(default_factory=dict)  # those for Ipopt's own run alone
-    scales_model: bool = False  # Pyomo would apply the scaling factors before Ipopt saw the model
+    writer: Writer = NO_WRITER
 
     @property
     def largest_unit(self) -> float:

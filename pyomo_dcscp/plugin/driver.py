@@ -35,27 +35,32 @@ from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.big_ms import solve_with_small_ms
 from pyomo_dcscp.search.search import search
-from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.settings import NO_WRITER, Settings, Writer
 from pyomo_dcscp.verdicts.certificates import outside_a_domain, plain_contradiction
 from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
 from pyomo_dcscp.verdicts.judge import Judge
 
 
 def solve(
-    model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory, scales_model: bool = False
+    model: Any, options: dict[str, Any], streams: Sequence[TextIO], memory: Memory, writer: Writer = NO_WRITER
 ) -> Report:
-    """The options must have been checked. The model is not changed. `scales_model` is the writer's `scale_model`."""
+    """The options must have been checked. The model is not changed."""
     ipopts = sort_options({name: value for name, value in options.items() if name not in OPTIONS})
     with ExitStack() as stack:
         output = [stack.enter_context(files.opened(*ipopts.output))] if ipopts.output else []
-        settings, kept = _settings(options, ipopts, scales_model), stack.enter_context(memory.lent(model))
+        settings, kept = _settings(options, ipopts, writer), stack.enter_context(memory.lent(model))
         report = _Solve(model, options, settings, ipopts, [*streams, *output], kept).report()
         for file in output:
             file.write(files.summary(report.outcome.records, report.seconds))
     return report
 
 
-def _settings(options: dict[str, Any], ipopts: Sorted, scales_model: bool) -> Settings:
+def writer_of(config: Any, changes: Any = ()) -> Writer:
+    """From the `writer_config` of a solver, and that of one call."""
+    return Writer(*(bool(dict(changes).get(name, config[name])) for name in Writer._fields))
+
+
+def _settings(options: dict[str, Any], ipopts: Sorted, writer: Writer) -> Settings:
     own = {name: options.get(name, option.default) for name, option in OPTIONS.items()}
     del own["time_limit"], own["callback"]
     if own["polish"] is None:
@@ -65,7 +70,7 @@ def _settings(options: dict[str, Any], ipopts: Sorted, scales_model: bool) -> Se
         absolute_tolerance=ipopts.absolute_tolerance,
         newton_options=ipopts.steering,
         options_as_written=ipopts.as_written,
-        scales_model=scales_model,
+        writer=writer,
     )
     if not isinstance(settings.subsolver, str) and settings.is_remote:
         raise OptionError("A solver object as 'subsolver' cannot be sent to 'workers' or an 'executor'. Drop one.")

@@ -27,7 +27,7 @@ class LegacyDcscp:
     """Sequential convex programming for problems whose constraints are differences of convex functions."""
 
     name = type = "dcscp"
-    _has_a_writer = False  # whose `scale_model` counts
+    _has_a_writer = False  # whose `scale_model` and `linear_presolve` count
 
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         # An error raised here would be logged and turned into an UnknownSolver, so options are checked by `solve`.
@@ -97,8 +97,7 @@ class LegacyDcscp:
         """Any option may be a keyword too. Those given here last for this call."""
         chosen: dict[str, Any] = {}
         keywords = {name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT and value is not None}
-        writer = keywords.pop("writer_config", {})
-        scales_model = self._has_a_writer and dict(writer).get("scale_model", self.config.writer_config.scale_model)
+        changes = keywords.pop("writer_config", {})
         configured = {name: self.config[name] for name in OPTIONS if self.config[name] != OPTIONS[name].default}
         layers = configured, self.config.solver_options, self.options, options_string, options or {}
         for layer in (*layers, keywords.pop("solver_options", {})):
@@ -113,14 +112,15 @@ class LegacyDcscp:
             streams = list(self.config.tee) if tee is None else TextIO_or_Logger(tee or False)
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
-            report = driver.solve(model, chosen, streams, self._memory, scales_model)
+            writer = driver.writer_of(self.config.writer_config, changes) if self._has_a_writer else driver.NO_WRITER
+            report = driver.solve(model, chosen, streams, self._memory, writer)
         if report_timing:
             print(f"{report.seconds:12.2f} seconds required for dcscp")
         return legacy_results.deliver(model, report, bool(load_solutions), suffixes or ())
 
 
 class LegacyDcscpV2(LegacyDcscp):
-    """As 'ipopt_v2' does, it applies the scaling factors unless `scale_model` is off."""
+    """As 'ipopt_v2' does, it scales and presolves the model for Ipopt's own run, unless `writer_config` says not to."""
 
     _has_a_writer = True
 

@@ -64,7 +64,7 @@ class Dcscp(SolverBase):
         from pyomo_dcscp.plugin import driver, loader
 
         StaleFlagManager.mark_all_as_stale()
-        report = driver.solve(model, options, config.tee, self._memory, config.writer_config.scale_model)
+        report = driver.solve(model, options, config.tee, self._memory, driver.writer_of(config.writer_config))
         results = _results(loader.Loader(model, report))
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = started

@@ -1,17 +1,21 @@
 """The run that Ipopt would make by itself: on the model as written, with the user's start, scaling and options."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from pyomo_dcscp.descent.newton.closing import closed
+from pyomo_dcscp.descent.newton.elimination import Elimination
 from pyomo_dcscp.descent.newton.polishing import CLOSEST
+from pyomo_dcscp.descent.newton.presolve import Presolved
 from pyomo_dcscp.descent.newton.refinement import refined
 from pyomo_dcscp.descent.newton.row_program import RowProgram, Scaled
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -51,14 +55,22 @@ def _run(run: Run, rows: Indices, start: ByVariable, patience: float) -> nlp.Ans
     original, settings = run.prepared.original, run.settings
     limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
     program, options = RowProgram(original.tape, rows, limits), _options(settings)
-    method = options.get("nlp_scaling_method")
-    if not original.has_hints or not (settings.scales_model or method in ("user-scaling", None)):
-        return nlp.run_ipopt(program, start, options, run.clock, patience=patience)
+    method, forms = options.get("nlp_scaling_method"), [original.forms[row] for row in rows]
+
+    def solve(program: nlp.Program, start: ByVariable, forms: Iterable[Form]) -> nlp.Answer:
+        elimination = Elimination(program, start, forms) if settings.writer.linear_presolve else None
+        if not (elimination and elimination.pivots and len(elimination.steps) < original.n):
+            return nlp.run_ipopt(program, start, options, run.clock, patience=patience)
+        presolved = Presolved(program, elimination)
+        return presolved.restored(nlp.run_ipopt(presolved, presolved.start, options, run.clock, patience=patience))
+
+    if not original.has_hints or not (settings.writer.scale_model or method in ("user-scaling", None)):
+        return solve(program, start, forms)
     of_rows, of_variables = _factors(original, rows)
-    if method == "user-scaling" and not settings.scales_model:
+    if method == "user-scaling" and not settings.writer.scale_model:
         return nlp.run_ipopt(program, start, options, run.clock, (of_rows, of_variables), patience)
     scaled = Scaled(program, of_rows, of_variables)  # as Pyomo's writer does it; Ipopt's own scaling comes on top
-    return scaled.unscaled(nlp.run_ipopt(scaled, start * of_variables, options, run.clock, patience=patience))
+    return scaled.unscaled(solve(scaled, start * of_variables, scaled.forms(forms)))
 
 
 def _options(settings: Settings) -> dict[str, Any]:

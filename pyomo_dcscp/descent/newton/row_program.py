@@ -1,8 +1,11 @@
 """Some outputs of a tape, as a program for Ipopt."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyomo_dcscp.engines.nlp import Answer, Program
+from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.tape import Evaluation, Tape
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.smooth import Limits
@@ -77,6 +80,13 @@ class Scaled:
 
     def hessian(self, x: ByVariable, multipliers: Floats) -> Floats:
         return self._program.hessian(x / self._of_variables, multipliers * self._of_rows) * self._of_hessian
+
+    def forms(self, unscaled: list[Form]) -> Iterator[Form]:
+        """Those that are affine are scaled; of the others, it is only asked whether they are."""
+        of_variables = self._of_variables.tolist()
+        for form, factor in zip(unscaled, self._of_rows.tolist()):
+            linear = {j: factor * a / of_variables[j] for j, a in form.linear.items()}
+            yield Form(factor * form.constant, linear) if form.is_affine else form
 
     def unscaled(self, answer: Answer) -> Answer:
         best = None if answer.best_feasible is None else answer.best_feasible / self._of_variables
