@@ -1,7 +1,5 @@
 """The descent of the default algorithm, top to bottom. The numbers are those of docs/method.md."""
 
-import numpy as np
-
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex_route import solve_convex
 from pyomo_dcscp.descent.guided import allowance, guidance
@@ -43,13 +41,14 @@ def _guided(run: Run, start: Start, reason: str) -> Stationary | None:
     if not is_system and (found := _if_convex(run) or _first_to_arrive(run, start, warm(run, start))):
         return found
     run.check_limits()
-    if is_system and prepared.original.is_square and (found := solve_square(run, start.given)):
+    is_ours_to_choose = not (is_system or prepared.has_a_wish) and budget.affordable_steps(prepared)  # the basin
+    if prepared.original.is_square and not is_ours_to_choose and (found := solve_square(run, start.given)):
         return found
     run.remark(f"route: Ipopt's own run, since {reason}")
     before = run.clock.work
-    found = solve_as_written(run, start.given, np.nan_to_num(prepared.original.start))
+    found = solve_as_written(run, start.given)
     work = run.clock.work - before
-    if not (is_system or prepared.has_a_wish) and budget.affordable_steps(prepared):  # the basin is ours to choose
+    if is_ours_to_choose:
         other = _first_to_arrive(run, start, routes_from(run, start, has_run_as_written=True))
         return min(filter(None, (found, other)), key=lambda own: own.point.objective, default=None)
     if found := _checked(run, start, found) or (_if_convex(run) if is_system else None):

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.blocks.in_order import sweep
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
-from pyomo_dcscp.descent.newton.as_written import solve_as_written
+from pyomo_dcscp.descent.newton.as_written import UNPUSHED, solve_as_written
 from pyomo_dcscp.descent.newton.polishing import CLOSE, PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
@@ -64,6 +62,11 @@ def by_blocks(run: Run, start: Start) -> Taken:
     run.remark("route: the equations block by block, in their triangular order")
     if (point := Point.at_values(run.prepared, sweep(run, start.given.values).x)).is_defined:
         yield local_solve(run, point, EXACT_START if run.prepared.problem.is_system else CLOSE)
+
+
+def unpushed(run: Run, start: Start) -> Taken:
+    run.remark("route: Ipopt on the model as it is written, with the start kept beside its bounds")
+    yield solve_as_written(run, start.given, changes=UNPUSHED)
 
 
 def from_the_start(run: Run, start: Start) -> Taken:
@@ -123,7 +126,7 @@ def unregularised(run: Run, _: Start) -> Taken:
 def as_written(run: Run, start: Start) -> Taken:
     if run.settings.polish:
         run.remark("route: Ipopt on the model as it is written")
-        yield solve_as_written(run, start.given, np.nan_to_num(run.prepared.original.start), PLAIN.patience)
+        yield solve_as_written(run, start.given, PLAIN.patience)
 
 
 Routes = tuple[Callable[[Run, Start], Taken], ...]
@@ -138,5 +141,5 @@ ROUTES: Routes = (
     unregularised,
     as_written,
 )
-RESCUES: Routes = by_blocks, from_the_start, convex_then_newton
+RESCUES: Routes = by_blocks, unpushed, from_the_start, convex_then_newton
 STEERED: Routes = convex_then_newton, unregularised, as_written

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
 from pyomo_dcscp.descent.newton.closing import by_full_steps, closed
+from pyomo_dcscp.descent.newton.multipliers import isolating_multipliers
 from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
@@ -32,9 +33,15 @@ def close_start(run: Run, given: Point) -> Stationary | None:
 def solve_square(run: Run, start: Point) -> Stationary | None:
     if not start.is_defined or (point := by_full_steps(run, start.values)) is None:
         return None
-    run.remark("route: full Newton steps, since the system is square and none has to be cut short")
+    if run.prepared.problem.is_system:
+        found = _as_answer(run, point)
+    elif (multipliers := isolating_multipliers(point, run.clock)) is not None:
+        found = run.confirm(point, multipliers)
+    else:
+        return None
+    run.remark("route: full Newton steps, since the model is square and none has to be cut short")
     run.record(start, point, 0.0, "polish")
-    return _as_answer(run, point)
+    return found
 
 
 def solve_system(run: Run, start: Point) -> Stationary | None:
@@ -45,7 +52,7 @@ def solve_system(run: Run, start: Point) -> Stationary | None:
         found = local_solve(run, start, PLAIN)
     if not found:
         run.remark("route: Ipopt on the model as it is written")
-    return found or solve_as_written(run, start, np.nan_to_num(run.prepared.original.start), PLAIN.patience)
+    return found or solve_as_written(run, start, PLAIN.patience)
 
 
 def _as_answer(run: Run, point: Point) -> Stationary | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.newton.closing import closed
 from pyomo_dcscp.descent.newton.elimination import Elimination
+from pyomo_dcscp.descent.newton.multipliers import isolating_multipliers, with_ties
 from pyomo_dcscp.descent.newton.polishing import CLOSEST
 from pyomo_dcscp.descent.newton.presolve import Presolved
 from pyomo_dcscp.descent.newton.refinement import refined
@@ -24,13 +25,20 @@ from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
+STEADY = {"mumps_pivtol": 1e-4}  # a flowsheet's matrices are ill-conditioned, and the default misjudges their inertia
 
-def solve_as_written(run: Run, start: Point, values: ByVariable, patience: float = math.inf) -> Stationary | None:
-    """From these values of the user's variables, which `start` has within their bounds."""
+# By default Ipopt moves each value 0.01 off its bounds, which spoils the traces of an initialised flowsheet.
+UNPUSHED = {"bound_push": 1e-8, "bound_frac": 1e-8, "mu_strategy": "adaptive"}
+
+
+def solve_as_written(
+    run: Run, start: Point, patience: float = math.inf, changes: dict[str, Any] | None = None
+) -> Stationary | None:
+    """From the user's values, which `start` has within their bounds. `changes` override the user's options."""
     prepared, original = run.prepared, run.prepared.original
     run.check_limits()
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
-    answer = _run(run, rows, values, patience)
+    answer = _run(run, rows, _options(run.settings) | (changes or {}), patience)
     run.ran_out |= answer.code == nlp.OUT_OF_STEPS and "max_iter" in run.settings.newton_options
     best = None if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) else answer.best_feasible
     if best is not None and (on_the_way := Point.at_values(prepared, best)).is_defined:
@@ -41,20 +49,23 @@ def solve_as_written(run: Run, start: Point, values: ByVariable, patience: float
         return None
     run.record(start if start.is_defined else point, point, 0.0, "polish")
     run.check_clock()
-    multipliers = add_up(rows, answer.multipliers, len(prepared.problem.forms))
     has_ended_near = answer.code in nlp.ENDED_NEAR
     may_be_close = has_ended_near or prepared.problem.is_system
     if may_be_close and not run.is_feasible(point) and (mended := closed(run, answer.x)):
         run.record_in_place(point := mended)
+    # Ipopt's multipliers of a square model are an afterthought, and often poor.
+    multipliers = None if prepared.problem.is_system else isolating_multipliers(point, run.clock)
+    if multipliers is None:
+        multipliers = with_ties(point, add_up(rows, answer.multipliers, len(prepared.problem.forms)))
     if (found := run.confirm(point, multipliers)) or not has_ended_near:
         return found
     return refined(run, Stationary(point, Piece.at(point), multipliers)) or local_solve(run, point, CLOSEST)
 
 
-def _run(run: Run, rows: Indices, start: ByVariable, patience: float) -> nlp.Answer:
+def _run(run: Run, rows: Indices, options: dict[str, Any], patience: float) -> nlp.Answer:
     original, settings = run.prepared.original, run.settings
     limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
-    program, options = RowProgram(original.tape, rows, limits), _options(settings)
+    program, start = RowProgram(original.tape, rows, limits), np.nan_to_num(original.start)
     method, forms = options.get("nlp_scaling_method"), [original.forms[row] for row in rows]
 
     def solve(program: nlp.Program, start: ByVariable, forms: Iterable[Form]) -> nlp.Answer:
@@ -75,7 +86,7 @@ def _run(run: Run, rows: Indices, start: ByVariable, patience: float) -> nlp.Ans
 
 def _options(settings: Settings) -> dict[str, Any]:
     tolerance = {"constr_viol_tol": settings.absolute_tolerance} if settings.absolute_tolerance < math.inf else {}
-    return tolerance | settings.newton_options | settings.options_as_written
+    return STEADY | tolerance | settings.newton_options | settings.options_as_written
 
 
 def _factors(problem: Problem, rows: Indices) -> tuple[Floats, ByVariable]:

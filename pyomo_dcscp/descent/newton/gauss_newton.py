@@ -7,18 +7,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, RowMask, VariableMask, add_up, largest
+from pyomo_dcscp.linalg.lu import solved
 from pyomo_dcscp.linalg.precision import DRIFT, NOISE, ROUNDING
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 
 VANISHED = 1e-7  # of its typical size: the least unit of a variable
 DAMPING = 1e-11  # a direction in which the scaled rows change less than this is left alone
 HEAVIEST = 1e6  # of a row's weight, times its largest slope
-DENSE = 60  # up to this order, LAPACK is the faster
 LU = 0.2  # what a step on a square system costs, beside one of Ipopt's
 
 
@@ -70,25 +68,14 @@ def _step(
     height, width, solution = int(is_active.sum()), int(is_free.sum()), None
     if height == width:
         clock.count(LU, len(i))
-        solution = _solved(slopes[kept], i, j, -residuals[is_active])
+        solution = solved(slopes[kept], i, j, -residuals[is_active])
     if solution is None:  # min |J d + r|^2 + |DAMPING d|^2, by its augmented system
         clock.count(1, len(i))
         every = np.arange(width + height)
         values = np.concatenate([slopes[kept], slopes[kept], np.where(every < width, DAMPING, -DAMPING)])
         rows, columns = np.concatenate([width + i, j, every]), np.concatenate([j, width + i, every])
-        solution = _solved(values, rows, columns, np.append(np.zeros(width), -residuals[is_active]))
+        solution = solved(values, rows, columns, np.append(np.zeros(width), -residuals[is_active]))
     if solution is None:
         return None
     step[is_free] = solution[:width]
     return step
-
-
-def _solved(values: Floats, rows: np.ndarray, columns: np.ndarray, right: Floats) -> Floats | None:
-    """None if the matrix is singular."""
-    size = len(right)
-    try:
-        if size <= DENSE:
-            return np.linalg.solve(add_up(rows * size + columns, values, size * size).reshape(size, size), right)
-        return splu(sparse.csc_array((values, (rows, columns)), (size, size))).solve(right)
-    except (RuntimeError, np.linalg.LinAlgError):
-        return None

@@ -7,10 +7,11 @@ import numpy as np
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.closing import closed
 from pyomo_dcscp.descent.newton.divergence import follow
+from pyomo_dcscp.descent.newton.multipliers import isolating_multipliers
 from pyomo_dcscp.descent.newton.polish import Polished, Warm
 from pyomo_dcscp.descent.newton.polishing import QUICK, Polishing
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.verdicts.accuracy import finer_unit
+from pyomo_dcscp.verdicts.accuracy import finer_unit, meets_own_size
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 REFINE = Polishing(regularised=False, steps=100, patience=20, push=1e-12)
@@ -24,10 +25,12 @@ def refined(run: Run, rough: Stationary) -> Stationary | None:
     found, problem = None, run.prepared.problem
     if not run.settings.polish:
         return None
-    if problem.is_large and not problem.is_system and run.is_feasible(rough.point) and problem.fills_in:  # too dear
+    if not problem.is_system and problem.is_large and run.is_feasible(rough.point) and problem.fills_in:  # too dear
         return None
-    if problem.is_system and run.is_feasible(rough.point):
-        return None if finer_unit(rough) is None else _closed(run, rough)
+    if run.is_feasible(rough.point) and (
+        problem.is_system or isolating_multipliers(rough.point, run.clock) is not None
+    ):
+        return None if meets_own_size(rough.point) else _closed(run, rough)
     for _ in range(ROUNDS):
         if (unit := finer_unit(rough)) is None and (found or run.is_feasible(rough.point)):
             break
