@@ -13,17 +13,19 @@ from pyomo.core.kernel.variable import IVariable
 from pyomo_dcscp.bridge.beyond_algebra.external import PyomoExternal
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key, Switch, comparisons_in
 from pyomo_dcscp.bridge.components import parts_of
+from pyomo_dcscp.bridge.constants import folded
 from pyomo_dcscp.bridge.pyomo_internals import apply_operation, external_function, is_unit, lacks_gradient
 from pyomo_dcscp.bridge.remembering.record import Record, Untraceable
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Supports
-from pyomo_dcscp.expressions.trace import plain
+from pyomo_dcscp.expressions.trace import is_finite, plain
 from pyomo_dcscp.expressions.trampoline import Task, complete
 from pyomo_dcscp.linalg.precision import VAST
 
 Monomial, Product, Power = kinds.MonomialTermExpression, kinds.ProductExpression, kinds.PowExpression
+Sum, Division, Negation = kinds.SumExpression, kinds.DivisionExpression, kinds.NegationExpression
 NUMBERS, VARIABLES = (float, int), (VarData, IVariable)
 
 # A shared form this deep, with this many nodes, becomes one node: copying it into each user would take quadratic time.
@@ -31,6 +33,8 @@ DEEP = 16
 MANY = 8
 FEW_TERMS = 8  # of a sum that a big M may multiply
 LARGE = 1e4  # beyond this M, such a sum is read apart if it is fixed
+NESTING = 16  # nodes that are read on Python's own stack, which is faster than the trampoline's
+NODES = 256  # that are read between checkpoints
 CHUNK = 4096  # terms of a sum that are read between looks at the clock
 
 NOT_FINITE = (
@@ -60,6 +64,8 @@ class ExpressionReader:
         self._parameters = set(self.numbers)
         self._first_edge: dict[int, tuple[Any, int]] = {}
         self._depth = 0  # of functions around the term that is being read
+        self._nesting = 0  # of nodes around it
+        self._known: dict[int, Any] = {}  # the values of Params, fixed variables, units and what is folded from them
         self._shared: dict[int, Form] = {}
         self._roots: list[Any] = []  # kept alive, as expressions are known by id
 
@@ -101,17 +107,24 @@ class ExpressionReader:
         del self.variables[count:]
         self._shared.clear()
 
+    def _leaf_form(self, term: Any) -> Form | None:
+        """That of a number, or of a variable or constant that is known. It saves a generator."""
+        if (i := self.numbers.get(id(term))) is not None:
+            return Form(0.0, {i: 1.0})
+        if (number := term if type(term) in NUMBERS else self._known.get(id(term))) is None:
+            number = folded(term, self._known)
+        return Form(number) if number is not None and is_finite(number) else None
+
     def _form(self, expression: Any, parent: Any, position: int) -> Task[Form]:
         form = Form()
         yield from self._add_each(form, 1.0, parent, (expression,), position)
-        if not (form.is_finite if self.record is None else self.record.trace.unrecorded(lambda: form.is_finite)):
+        if not form.is_finite:
             raise Unreadable(NOT_FINITE)
         return form.prune()
 
     def _add_each(self, form: Form, weight: float, parent: Any, terms: Any, first: int = 0) -> Task[None]:
         """form += weight * sum(terms). Dense models spend most of their time here, on the four cases that lead."""
-        numbers, linear, quadratic = self.numbers, form.linear, form.quadratic
-        data = {} if self.record is None else self.record.numbers
+        numbers, data, linear, quadratic = self.numbers, self._known, form.linear, form.quadratic
         for position, term in enumerate(terms, first):
             kind = type(term)
             if kind is Product:
@@ -127,6 +140,7 @@ class ExpressionReader:
             elif kind is Monomial:
                 factor, var = term.args
                 number = factor if type(factor) in NUMBERS else data.get(id(factor))
+                number = folded(factor, data) if number is None else number
                 if number is not None and (i := numbers.get(id(var))) is not None:
                     linear[i] = linear.get(i, 0.0) + weight * number
                     continue
@@ -141,7 +155,7 @@ class ExpressionReader:
 
             if kind in NUMBERS:
                 form.constant += weight * term
-            elif (number := data.get(id(term))) is not None:
+            elif (number := data.get(id(term))) is not None or (number := folded(term, data)) is not None:
                 form.constant += weight * number
             elif not (hasattr(term, "is_expression_type") and term.is_expression_type()):
                 self._add_leaf(form, weight, term)
@@ -149,10 +163,16 @@ class ExpressionReader:
                 form.add(self._shared[key], weight)
             else:
                 edge = self._first_edge.setdefault(key, (parent, position))
-                if edge[0] is parent and edge[1] == position:
-                    yield self._add_node(form, weight, term)
-                else:
+                self._nesting += 1
+                if not len(self._first_edge) % NODES:
+                    checkpoint(NODES)
+                if edge[0] is not parent or edge[1] != position:
                     form.add((yield self._share(term)), weight)
+                elif self._nesting % NESTING:
+                    yield from self._add_node(form, weight, term)
+                else:
+                    yield self._add_node(form, weight, term)
+                self._nesting -= 1
 
     def _share(self, node: Any) -> Task[Form]:
         form = Form()
@@ -174,52 +194,51 @@ class ExpressionReader:
             has = "has no value" if value is None else f"has the value {value!r}"
             raise Unreadable(f"uses '{leaf.name}', which {has}. Give it a number.")
         may_change = self.record is not None and value is not leaf and not is_unit(leaf)
-        form.constant += weight * (self.record.number(leaf, value) if self.record and may_change else float(value))
+        number = self.record.number(leaf, value) if self.record and may_change else float(value)
+        if value is not leaf:
+            self._known[id(leaf)] = number
+        form.constant += weight * number
 
     def _add_node(self, form: Form, weight: float, node: Any) -> Task[None]:
-        graph, args = self.graph, node.args
-        if isinstance(node, kinds.SumExpression) or node.is_named_expression_type():
-            if len(args) and args[0] is None:
+        graph, args, family = self.graph, node.args, _FAMILY[type(node)]
+        if family is Product or family is Division:
+            # Read first the factor that may be constant, so that the other is added in place.
+            k = int(family is Division or not is_variable(args[1]))
+            factor, other = self._leaf_form(args[k]) or (yield from self._form(args[k], node, k)), args[1 - k]
+            factor = graph.power(factor, -1) if family is Division else factor
+            is_constant = factor.is_constant
+            last = _last_variable(other) if is_constant and _FAMILY[type(other)] is Sum else None
+            if last is not None and self._depth and _is_free_integer(last) and abs(factor.constant) > VAST:
+                # Multiplied out, M (1 - b) would wipe out the digits beside it. Outside functions, big_ms.py mends it.
+                form.add(graph.apply("identity", (yield from self._form(other, node, 1 - k))), weight * factor.constant)
+            elif is_constant and not (last is not None and last.fixed and abs(factor.constant) > LARGE):
+                yield from self._add_each(form, weight * factor.constant, node, (other,), 1 - k)
+            else:
+                other = self._leaf_form(other) or (yield from self._form(other, node, 1 - k))
+                form.add(graph.multiply(factor, other), weight)
+        elif family is Sum or node.is_named_expression_type():
+            if family is not Sum and args[0] is None:
                 raise Unreadable(f"uses the Expression '{node.name}', which is empty. Give it a value.")
-            if self.record is not None and node.is_named_expression_type():
+            if family is not Sum and self.record is not None:
                 self.record.note(node)
             for first in range(0, len(args), CHUNK):
                 chunk = args[first : first + CHUNK]
                 yield from self._add_each(form, weight, node, chunk, first)
                 if len(chunk) > 8:
                     checkpoint(len(chunk))
-        elif isinstance(node, kinds.NegationExpression):
+        elif family is Negation:
             yield from self._add_each(form, -weight, node, args)
-        elif isinstance(node, Product | kinds.DivisionExpression):
-            # Read first the factor that may be constant, so that the other is added in place.
-            divides = isinstance(node, kinds.DivisionExpression)
-            k = int(divides or type(args[1]) in NUMBERS or not is_variable(args[1]))
-            factor = Form(args[k]) if type(args[k]) in NUMBERS else (yield self._form(args[k], node, k))
-            factor = graph.power(factor, -1) if divides else factor
-            last = _last_variable(args[1 - k]) if factor.is_constant else None
-            if (
-                last is not None
-                and self._depth
-                and not last.fixed
-                and last.is_integer()
-                and abs(factor.constant) > VAST
-            ):
-                # Multiplied out, M (1 - b) would wipe out the digits beside it. Outside functions, big_ms.py mends it.
-                inner = graph.apply("identity", (yield self._form(args[1 - k], node, 1 - k)))
-                form.add(inner, weight * factor.constant)
-            elif factor.is_constant and not (last is not None and last.fixed and abs(factor.constant) > LARGE):
-                yield from self._add_each(form, weight * factor.constant, node, (args[1 - k],), 1 - k)
-            else:
-                form.add(graph.multiply(factor, (yield self._form(args[1 - k], node, 1 - k))), weight)
+        elif family in _FUNCTIONS:
+            forms, self._depth = [], self._depth + 1
+            for k, arg in enumerate(args):
+                forms.append(
+                    Form(arg) if type(arg) in NUMBERS else self._leaf_form(arg) or (yield from self._form(arg, node, k))
+                )
+            self._depth -= 1
+            form.add(self._function(node, forms), weight)
         elif isinstance(node, kinds.Expr_ifExpression) and self.is_fixed(args[0]):
             k = 1 if self._fixed_value(args[0]) else 2
             yield from self._add_each(form, weight, node, (args[k],), k)
-        elif isinstance(node, _FUNCTIONS):
-            forms, self._depth = [], self._depth + 1
-            for k, arg in enumerate(args):
-                forms.append(Form(arg) if type(arg) in NUMBERS else (yield self._form(arg, node, k)))
-            self._depth -= 1
-            form.add(self._function(node, forms), weight)
         elif self.is_fixed(node):
             self._add_leaf(form, weight, self._fixed_value(node))
         elif isinstance(node, kinds.Expr_ifExpression):
@@ -322,9 +341,24 @@ class ExpressionReader:
 _FUNCTIONS = kinds.PowExpression, kinds.UnaryFunctionExpression, kinds.MaxExpression, kinds.MinExpression
 
 
+class _Families(dict[type, type | None]):
+    """By the class of a node: its base among the algebraic ones. A look here is faster than `isinstance`."""
+
+    def __missing__(self, kind: type) -> type | None:
+        bases = Sum, Product, Division, Negation, *_FUNCTIONS
+        return self.setdefault(kind, next((base for base in bases if issubclass(kind, base)), None))
+
+
+_FAMILY = _Families()
+
+
+def _is_free_integer(var: Any) -> bool:
+    return not var.fixed and var.is_integer()
+
+
 def _last_variable(factor: Any) -> Any:
     """That of a short sum, such as the b of M (1 - b); or None."""
-    if not (isinstance(factor, kinds.SumExpression) and factor.nargs() <= FEW_TERMS):
+    if factor.nargs() > FEW_TERMS:
         return None
     terms = (term.arg(1) if type(term) is Monomial else term for term in reversed(factor.args))
     return next((term for term in terms if isinstance(term, VARIABLES)), None)

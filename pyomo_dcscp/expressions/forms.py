@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from pyomo_dcscp.expressions.trace import Traced, plain
+
 
 class Form:
     """constant + sum a_i x_i + sum q_ij x_i x_j + sum c_k node_k, with i >= j and the nodes those of a Graph."""
@@ -33,8 +35,11 @@ class Form:
 
     @property
     def is_finite(self) -> bool:
-        tables = self.linear.values(), self.quadratic.values(), self.atoms.values()
-        return math.isfinite(self.constant + sum(map(sum, tables)))
+        total = plain(self.constant)
+        for table in (self.linear, self.quadratic, self.atoms):
+            for c in table.values():
+                total += c.value if type(c) is Traced else c
+        return math.isfinite(total)
 
     @property
     def term_count(self) -> int:
@@ -65,15 +70,15 @@ class Form:
         """Drop, in place, the terms whose coefficient is zero."""
         tables: tuple[dict[Any, float], ...] = self.linear, self.quadratic, self.atoms
         for table in tables:
-            if not all(table.values()):
+            if table and not all(table.values()):
                 for key in [key for key, coefficient in table.items() if not coefficient]:
                     del table[key]
         return self
 
     def key(self) -> tuple:
         """Equal for equal forms, and hashable."""
-        linear = tuple(sorted(self.linear.items()))
-        if self.is_affine:
+        linear = tuple(sorted(self.linear.items())) if self.linear else ()
+        if not (self.quadratic or self.atoms):
             return self.constant, linear
         return self.constant, linear, tuple(sorted(self.quadratic.items())), tuple(sorted(self.atoms.items()))
 

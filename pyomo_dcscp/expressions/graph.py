@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_dcscp.expressions.atoms import ATOMS
 from pyomo_dcscp.expressions.forms import Form, expand_product
-from pyomo_dcscp.expressions.trace import computed, plain
+from pyomo_dcscp.expressions.trace import computed, plain, power
 from pyomo_dcscp.linalg.arrays import Floats
 
 WIDE = 30  # a sum of more variables than this is never multiplied out, nor put through a dense Hessian
@@ -94,6 +94,8 @@ class Graph:
         return self.node("external", args, float(self.externals.index(function)))
 
     def power(self, a: Form, p: float) -> Form:
+        if a.is_constant:
+            return Form(computed(power, a.constant, p))
         if p in (0, 1):
             return a if p else Form(1.0)
         if p != 2:

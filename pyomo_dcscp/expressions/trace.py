@@ -7,14 +7,14 @@ answer, and then the code that was traced would have taken the same path, and ro
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 Operation = Callable[[Any, Any], Any]
-Result = TypeVar("Result")
 
 
 class Trace:
@@ -24,7 +24,6 @@ class Trace:
         self._steps: list[tuple[int, Operation, int, int]] = []  # a slot, and how it follows from two earlier ones
         self._guards: dict[tuple[Operation, int, int], bool] = {}
         self._constants = {0.0: 0}
-        self._is_on = True
 
     @property
     def values(self) -> list[float]:
@@ -36,26 +35,15 @@ class Trace:
         return Traced(self, self.inputs[-1], value)
 
     def step(self, operation: Operation, a: Any, b: Any) -> Any:
-        if not self._is_on:
-            return operation(plain(a), plain(b))
         values, i, j = self._values, self._slot(a), self._slot(b)
         self._steps.append((len(values), operation, i, j))
         values.append(operation(values[i], values[j]))
         return Traced(self, len(values) - 1, values[-1])
 
     def guard(self, test: Operation, a: Any, b: Any) -> bool:
-        answer = bool(test(plain(a), plain(b)))
-        if self._is_on:
-            self._guards[test, self._slot(a), self._slot(b)] = answer
+        i, j = self._slot(a), self._slot(b)
+        answer = self._guards[test, i, j] = bool(test(self._values[i], self._values[j]))
         return answer
-
-    def unrecorded(self, compute: Callable[[], Result]) -> Result:
-        """For tests of finiteness, which a replay guards by itself."""
-        self._is_on = False
-        try:
-            return compute()
-        finally:
-            self._is_on = True
 
     def replay(self, inputs: Sequence[float]) -> list[float] | None:
         """The value of each slot, or None if a guard fails."""
@@ -107,10 +95,10 @@ class Traced:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        return self.trace.step(_quotient, self, other)
+        return self.trace.step(quotient, self, other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return self.trace.step(_quotient, other, self)
+        return self.trace.step(quotient, other, self)
 
     def __abs__(self) -> Any:
         return self.trace.step(max, self, -self)
@@ -146,5 +134,17 @@ def computed(operation: Operation, a: Any, b: Any) -> Any:
     return traced.trace.step(operation, a, b) if type(traced) is Traced else operation(a, b)
 
 
-def _quotient(a: float, b: float) -> float:
-    return a / b if b else np.nan
+def is_finite(number: Any) -> bool:
+    """It leaves no guard, since a replay watches for this by itself."""
+    return math.isfinite(number.value if type(number) is Traced else number)
+
+
+def quotient(a: float, b: float) -> float:
+    return a / b if b else math.nan
+
+
+def power(a: float, b: float) -> float:
+    try:
+        return math.pow(a, b)
+    except (ValueError, OverflowError):
+        return math.nan

@@ -78,10 +78,15 @@ def _bound(problem: SmoothProblem, arg: Form, domain: Domain) -> None:
 
 def _sources(problem: SmoothProblem, numbers: set[int]) -> dict[int, int]:
     """The first row that holds each of the nodes."""
-    sources: dict[int, int] = {}
+    sources, seen = dict[int, int](), set[int]()
     for row, form in enumerate(problem.forms):
         if len(sources) == len(numbers):
             break
-        for number in problem.graph.reachable([form]) & numbers:
-            sources.setdefault(number, row)
+        waiting = list(form.atoms)
+        while waiting:
+            if (number := waiting.pop()) not in seen:
+                seen.add(number)
+                waiting += [below for arg in problem.graph.nodes[number].args for below in arg.atoms]
+                if number in numbers:
+                    sources[number] = row
     return sources

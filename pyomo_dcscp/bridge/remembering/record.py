@@ -14,18 +14,16 @@ class Untraceable(Exception):
 class Record:
     def __init__(self) -> None:
         self.trace = Trace()
-        self.numbers: dict[int, Any] = {}  # traced, by the id of a Param or a fixed variable
-        self._data: list[Any] = []  # those components, in the order of the trace's inputs
+        self._data: list[Any] = []  # Params and fixed variables, in the order of the trace's inputs
         self._fixed: list[Any] = []
         self._named: list[tuple[Any, Any]] = []  # each with its content
         self._pinned: list[tuple[Any, Any]] = []  # expressions that Pyomo evaluated for us, and their values
 
     def number(self, leaf: Any, value: Any) -> Any:
-        if id(leaf) not in self.numbers:
-            self.numbers[id(leaf)] = self.trace.input(float(value))
-            self._data.append(leaf)
-            self.note(leaf)
-        return self.numbers[id(leaf)]
+        """Traced. Asked once for each leaf."""
+        self._data.append(leaf)
+        self.note(leaf)
+        return self.trace.input(float(value))
 
     def note(self, part: Any) -> None:
         if part.is_named_expression_type():
