@@ -58,9 +58,9 @@ def lies_in(component: Any, block: Any) -> bool:
     return component is block
 
 
-def suffixes_of(model: Any) -> Iterator[OwnedSuffix]:
+def suffixes_of(model: Any, descend_into: bool = True) -> Iterator[OwnedSuffix]:
     """The active ones on every block, outer ones first."""
-    for suffix in () if model is None else model.component_objects(Suffix, active=True):
+    for suffix in () if model is None else model.component_objects(Suffix, active=True, descend_into=descend_into):
         yield OwnedSuffix(parent_of(suffix), suffix.local_name, suffix)
 
 

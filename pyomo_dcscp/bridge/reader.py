@@ -101,6 +101,7 @@ def read_again(outline: Outline, last: Reading, source: Source) -> Reading | Non
         return None
     reading = replace(last, sets=outline.sets)
     reading.problem = _problem(outline, reading, source.template.filled(values))
+    reading.problem.tape = source.template.tape(values, reading.problem.n)
     return None if nonconvex_tags(reading.problem) else reading
 
 

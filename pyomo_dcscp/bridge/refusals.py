@@ -28,7 +28,8 @@ WAYS_OUT = {
 }
 
 
-def refuse_unsupported(model: Any) -> None:
+def refuse_unless_a_model(model: Any) -> None:
+    """A kernel model's components are looked at too."""
     if isinstance(model, IBlock):
         for component in model.components():
             if component.ctype.__name__ not in IN_KERNEL or type(component).__name__ == "svec_psdcone":
@@ -41,11 +42,14 @@ def refuse_unsupported(model: Any) -> None:
         raise ModelError(f"dcscp takes a ConcreteModel, a Block or a kernel block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise ModelError(f"The model '{model.name}' is abstract. Solve what its create_instance() returns.")
-    for block in model.block_data_objects(active=True):
-        strange = [ctype for ctype in block.collect_ctypes(descend_into=False) if ctype.__name__ not in UNDERSTOOD]
-        for ctype in sorted(strange, key=lambda ctype: ctype.__name__, reverse=True):  # a Disjunction before its parts
-            for component in block.component_objects(ctype, active=True, descend_into=False):
-                members = component.values() if hasattr(component, "values") else [component]
-                if any(getattr(member, "active", True) for member in members):
-                    way_out = WAYS_OUT.get(ctype.__name__, "Transform it into constraints, or deactivate it")
-                    raise ModelError(f"dcscp cannot solve the {ctype.__name__} '{component.name}'. {way_out}.")
+
+
+def refuse_unsupported(block: Any, ctypes: set[type]) -> None:
+    """`ctypes` are those of the block's own components."""
+    strange = [ctype for ctype in ctypes if ctype.__name__ not in UNDERSTOOD]
+    for ctype in sorted(strange, key=lambda ctype: ctype.__name__, reverse=True):  # a Disjunction before its parts
+        for component in block.component_objects(ctype, active=True, descend_into=False):
+            members = component.values() if hasattr(component, "values") else [component]
+            if any(getattr(member, "active", True) for member in members):
+                way_out = WAYS_OUT.get(ctype.__name__, "Transform it into constraints, or deactivate it")
+                raise ModelError(f"dcscp cannot solve the {ctype.__name__} '{component.name}'. {way_out}.")

@@ -1,8 +1,9 @@
 """Forms and the nodes below them as flat arrays, ordered so that nodes of one level and kind are adjacent."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain, groupby
+from itertools import accumulate, chain, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,27 @@ class Layout:
         span = slice(*np.searchsorted(self.atoms.form, (forms.start, forms.stop)))
         form, i, j, coefficient = self.atoms
         self.stages.append(Stage(forms, Terms(form[span] - forms.start, i[span], j[span], coefficient[span]), groups))
+
+    @property
+    def data(self) -> Floats:
+        """All its numbers in one vector."""
+        parameters = (group.parameters for stage in self.stages for group in stage.groups)
+        coefficients = (terms.coefficient for terms in (self.linear, self.quadratic, self.atoms))
+        return np.concatenate([self.constant, *coefficients, *parameters])
+
+    def with_data(self, data: Floats) -> "Layout":
+        """The same pattern with other numbers, in the order of `data`."""
+        _ = self.pattern  # which the copy shares
+        new, kinds = copy.copy(self), (self.linear, self.quadratic, self.atoms)
+        ends = [0, *accumulate([self.size, *(len(terms.form) for terms in kinds), len(self.numbers)])]
+        new.constant, *coefficients, parameters = (data[start:stop] for start, stop in pairwise(ends))
+        new.linear, new.quadratic, new.atoms = (Terms(*terms[:3], own) for terms, own in zip(kinds, coefficients))
+        new.stages, rest = [], new.atoms.coefficient
+        for forms, terms, groups in self.stages:
+            own, rest = rest[: len(terms.form)], rest[len(terms.form) :]
+            groups = [Group(kind, nodes, args, parameters[nodes]) for kind, nodes, args, _ in groups]
+            new.stages.append(Stage(forms, Terms(*terms[:3], own), groups))
+        return new
 
     @cached_property
     def pattern(self) -> tuple:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import weakref
 from collections.abc import Sequence
 
@@ -46,6 +47,12 @@ class Tape:
         if self._hessians is None:
             self._hessians = Hessians(self.layout, self.gradients)
         return self._hessians
+
+    def with_data(self, data: Floats) -> Tape:
+        """With other numbers, in the order of its layout's `data`."""
+        tape = copy.copy(self)
+        tape.layout, tape._gradients, tape._hessians = self.layout.with_data(data), None, None
+        return tape
 
     def take_sparsity(self, other: Tape) -> bool:
         """Spare the work of finding it, if the other tape differs in its numbers only. Says whether it does."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask, Pattern
+from pyomo_dcscp.linalg.band import Band
 
 Solve = Callable[[Floats], Floats]
 
 DENSE = 40  # up to this order, LAPACK is the faster
+NARROW = 20  # and up to this bandwidth
 QUASI_DEFINITE = 1e-8  # with this on the diagonal, any order of pivots will do, for entries near 1
 REMEMBERED = 100_000  # entries; the patterns of the last few matrices up to this size are kept
 
@@ -48,6 +50,8 @@ class Kkt:
 
     def solver(self, hessian: Floats, jacobian: Floats, primal: float = QUASI_DEFINITE) -> Solve | None:
         """With the regularised matrix. None if it is singular."""
+        if self.size > DENSE and self._band.width <= NARROW:
+            return self._band.solver(self._entries(hessian, jacobian, primal, QUASI_DEFINITE))
         if self.size > DENSE:
             return (factors := self._ldl(hessian, jacobian, primal)) and factors.solve
         lu, pivots, is_singular = lapack.dgetrf(self._dense(hessian, jacobian, primal))
@@ -62,6 +66,10 @@ class Kkt:
         else:
             return False
         return int((signs > 0).sum()) == len(self.free)
+
+    @cached_property
+    def _band(self) -> Band:
+        return Band(self._matrix)
 
     def _entries(self, hessian: Floats, jacobian: Floats, primal: float, dual: float) -> Floats:
         diagonal = np.full(self.size, -dual)

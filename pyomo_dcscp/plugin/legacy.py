@@ -1,6 +1,7 @@
 """The solver that pyomo.environ.SolverFactory('dcscp') returns. Pyomo's stock wrapper lets options outlive a call."""
 
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any
 
 from pyomo.common.collections import Bunch
@@ -32,13 +33,18 @@ class LegacyDcscp:
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         # An error raised here would be logged and turned into an UnknownSolver, so options are checked by `solve`.
         self.options, self._memory = Bunch(), Memory()
-        self.config = Dcscp.CONFIG()  # as Pyomo's wrapper has it; what is set here counts for less than `options`
-        self.config.writer_config.set_value(keywords.pop("writer_config", {}))
+        if writer_config := keywords.pop("writer_config", {}):
+            self.config.writer_config.set_value(writer_config)
         self.set_options(keywords.pop("solver_options", None) or {})
-        for name in ("tee", "load_solutions"):
-            self.config[name] = keywords.pop(name, self.config[name])
+        for name in keywords.keys() & {"tee", "load_solutions"}:
+            self.config[name] = keywords.pop(name)
         self.options.update({name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT})
         self.set_options(options or {})
+
+    @cached_property
+    def config(self) -> Any:
+        """As Pyomo's wrapper has it; what is set here counts for less than `options`. It is slow to make."""
+        return Dcscp.CONFIG()
 
     def __getstate__(self) -> dict[str, Any]:
         self.config.value()  # Pyomo sets up its entries on first use, and pickles none before
@@ -98,21 +104,22 @@ class LegacyDcscp:
         chosen: dict[str, Any] = {}
         keywords = {name: value for name, value in keywords.items() if name not in WITHOUT_EFFECT and value is not None}
         changes = keywords.pop("writer_config", {})
-        configured = {name: self.config[name] for name in OPTIONS if self.config[name] != OPTIONS[name].default}
-        layers = configured, self.config.solver_options, self.options, options_string, options or {}
-        for layer in (*layers, keywords.pop("solver_options", {})):
+        config = vars(self).get("config", Dcscp.CONFIG)
+        configured = {name: config[name] for name in OPTIONS if config[name] != OPTIONS[name].default}
+        layers = configured, config.solver_options, self.options, options_string, options
+        for layer in filter(None, (*layers, keywords.pop("solver_options", {}))):
             chosen |= checked(_as_dict(layer), KEYWORDS + WITHOUT_EFFECT, as_keywords=False)
         chosen |= checked(keywords, KEYWORDS + WITHOUT_EFFECT)
-        load_solutions = self.config.load_solutions if load_solutions is None else load_solutions
+        load_solutions = config.load_solutions if load_solutions is None else load_solutions
         availability.require_engines()
         from pyomo_dcscp.plugin import driver, legacy_results
 
         StaleFlagManager.mark_all_as_stale()
         with ExitStack() as files:
-            streams = list(self.config.tee) if tee is None else TextIO_or_Logger(tee or False)
+            streams = list(config.tee) if tee is None else TextIO_or_Logger(tee or False)
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
-            writer = driver.writer_of(self.config.writer_config, changes) if self._has_a_writer else driver.NO_WRITER
+            writer = driver.writer_of(config.writer_config, changes) if self._has_a_writer else driver.NO_WRITER
             report = driver.solve(model, chosen, streams, self._memory, writer)
         if report_timing:
             print(f"{report.seconds:12.2f} seconds required for dcscp")

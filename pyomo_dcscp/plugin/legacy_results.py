@@ -9,6 +9,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 
 from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
 from pyomo_dcscp.bridge.pyomo_internals import Entries, attach_symbols, name_symbols, store_solution, without_symbols
+from pyomo_dcscp.bridge.reader import collector_paused
 from pyomo_dcscp.plugin.loader import Loader
 from pyomo_dcscp.plugin.report import ATTRIBUTE, Report
 from pyomo_dcscp.stored import reduced
@@ -35,6 +36,7 @@ class Results(SolverResults):
         return *reduced("results"), without_symbols(state), *rest
 
 
+@collector_paused()
 def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> SolverResults:
     results, loader = _summary(model, report), Loader(model, report)
     if report.point is None:
@@ -42,7 +44,7 @@ def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> 
     if load and not isinstance(model, Model):  # a Block, or a kernel model
         loader.load_solution()
         return results
-    wanted = {name for block, name, suffix in suffixes_of(model) if block is model and suffix.import_enabled()}
+    wanted = {name for _, name, suffix in suffixes_of(model, descend_into=False) if suffix.import_enabled()}
     entries, status = _entries(loader, {*suffixes, *wanted}), _status(report.outcome)
     if load:
         loader.load_solution()
@@ -55,7 +57,7 @@ def deliver(model: Any, report: Report, load: bool, suffixes: Iterable[str]) -> 
 def _summary(model: Any, report: Report) -> SolverResults:
     outcome, reading, results = report.outcome, report.reading, Results()
     results.__dict__[ATTRIBUTE] = report
-    solver, problem = results.solver, results.problem
+    solver, problem = results.solver.add(), results.problem.add()
     solver.name, solver.time, solver.wallclock_time = "dcscp", report.seconds, report.seconds
     # Pyomo's load_from raises on 'error' and 'aborted', and a solve that finds nothing must not raise.
     solver.status = SolverStatus.ok if outcome.status is Status.OPTIMAL else SolverStatus.warning

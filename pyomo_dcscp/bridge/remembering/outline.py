@@ -4,28 +4,38 @@ Pyomo's expressions never change in place, so a row that is the very same object
 works alike, but it walks each expression once more, holds the model strongly, and refuses Complementarity.
 """
 
+from collections import defaultdict
+from itertools import chain
 from operator import attrgetter, is_
 from typing import Any
 
-from pyomo.core import Constraint, Objective, SOSConstraint
+from pyomo.core import Constraint, Objective, SOSConstraint, Suffix
 from pyomo.mpec import Complementarity
 
 from pyomo_dcscp.bridge.components import is_kernel, suffixes_of
 from pyomo_dcscp.bridge.discrete import sets_in_suffixes, written_set
 from pyomo_dcscp.bridge.pyomo_internals import sides_of_condition
-from pyomo_dcscp.bridge.refusals import refuse_unsupported
+from pyomo_dcscp.bridge.refusals import refuse_unless_a_model, refuse_unsupported
 from pyomo_dcscp.errors import ModelError
 from pyomo_dcscp.modeling.tags import stored_tags
 
 
 class Outline:
     def __init__(self, model: Any) -> None:
-        refuse_unsupported(model)
+        refuse_unless_a_model(model)
         self.in_kernel = is_kernel(model)
-        blocks = [] if self.in_kernel else list(model.block_data_objects(active=True))
+        holders = defaultdict[type, list[Any]](list)  # by ctype, the blocks that have one; a flowsheet has thousands
+        for block in () if self.in_kernel else model.block_data_objects(active=True):
+            ctypes = block.collect_ctypes(descend_into=False)
+            refuse_unsupported(block, ctypes)
+            for ctype in ctypes:
+                holders[ctype].append(block)
 
         def active(ctype: type) -> list[Any]:
-            return list(model.component_data_objects(ctype, active=True))
+            if self.in_kernel:
+                return list(model.component_data_objects(ctype, active=True))
+            lists = (block.component_data_objects(ctype, active=True, descend_into=False) for block in holders[ctype])
+            return list({id(own): own for own in chain.from_iterable(lists)}.values())  # a Reference repeats them
 
         objectives = active(Objective)
         if len(objectives) > 1:
@@ -36,7 +46,10 @@ class Outline:
         self.constraints = active(Constraint)
         self.relations = [row.to_bounded_expression() if self.in_kernel else row.expr for row in self.constraints]
         self.conditions = [] if self.in_kernel else list(filter(sides_of_condition, active(Complementarity)))
-        self.suffixes = list(suffixes_of(model))
+        self.suffixes = [
+            *(suffixes_of(model) if self.in_kernel else ()),
+            *(own for block in holders[Suffix] for own in suffixes_of(block, descend_into=False)),
+        ]
         self.sets = [*map(written_set, active(SOSConstraint)), *sets_in_suffixes(self.suffixes)]
         self._parts = [
             *(part for own in self.sets for var in own.members for part in (var, var.fixed)),
@@ -46,7 +59,13 @@ class Outline:
             *self.relations,
             *self.conditions,
             *map(sides_of_condition, self.conditions),
-            *(part for block in blocks for tags in stored_tags(block) for entry in tags.items() for part in entry),
+            *(
+                part
+                for block in holders[Suffix]
+                for tags in stored_tags(block)
+                for entry in tags.items()
+                for part in entry
+            ),
         ]
 
     def is_same(self, other: "Outline") -> bool:

@@ -1,13 +1,15 @@
 """A problem's forms with traced numbers in them, from which forms for any data are made."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph
+from pyomo_dcscp.expressions.tape import Tape
 from pyomo_dcscp.expressions.trace import Traced
-from pyomo_dcscp.linalg.arrays import ByRow
+from pyomo_dcscp.linalg.arrays import ByRow, Indices
 from pyomo_dcscp.problem.problem import Tag
 
 
@@ -28,6 +30,7 @@ class Template:
         """`ends` has each row's lower and upper bound in turn."""
         self._graph, self._forms, self._tags, self._has_data = graph, forms, tags, has_data
         self._nodes = list(graph.nodes)
+        self._blank: tuple[Tape, Indices, Indices] | None = None
         self._open_rows = [k for k, form in enumerate(forms) if _is_open(form)] if has_data else []
         self._open_nodes = [
             k
@@ -61,6 +64,18 @@ class Template:
         if self._has_data:
             tags = {row: Tag(form(u), form(v), number(offset)) for row, (u, v, offset) in tags.items()}
         return Algebra(graph, forms, ends[::2].copy(), ends[1::2].copy(), tags)
+
+    def tape(self, values: list[float], n: int) -> Tape:
+        """That of `filled(values)`. From the second call on, it takes no loop over the forms."""
+        if self._blank is None:  # a traced number is where NaN comes out, and its slot is what comes out for its slot
+            blank = Tape(*self.filled([math.nan] * len(values))[:2], n)
+            places: Indices = np.flatnonzero(np.isnan(blank.layout.data))
+            numbered = Tape(*self.filled(list(range(len(values))))[:2], n) if len(places) else blank
+            self._blank = blank, places, numbered.layout.data[places].astype(int)
+        blank, places, slots = self._blank
+        data = blank.layout.data
+        data[places] = np.array(values)[slots]
+        return blank.with_data(data)
 
 
 def _is_open(form: Form) -> bool:

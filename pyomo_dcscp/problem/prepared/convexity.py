@@ -38,9 +38,18 @@ class Convexity:
         """Proven so. One look at the Hessian spares most large models their split."""
         if self.is_sum_of_squares:
             return True
+        if self._problem.is_system and self._has_a_curved_equation:
+            return False
         if (self._problem.is_system or not self._problem.is_small) and self._sampled.refutes_convexity:
             return False
         return bool(self.convex_sides[self._problem.imposed].all())
+
+    @property
+    def _has_a_curved_equation(self) -> bool:
+        """As it is written, in variables that can all move. That takes neither the ranges nor the Hessian."""
+        problem = self._problem
+        is_curved = problem.is_curved & (problem.row_lower == problem.row_upper)
+        return bool(is_curved.any() and (problem.lower < problem.upper).all() and not len(problem.integers))
 
     @cached_property
     def is_sum_of_squares(self) -> bool:

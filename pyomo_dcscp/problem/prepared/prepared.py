@@ -41,7 +41,8 @@ class Prepared:
             original.tape.take_sparsity(earlier.original.tape)
         is_alike = earlier and problem.take_sparsity(earlier.problem)
         carried = earlier.scale.carried_to(problem, largest_unit) if earlier and is_alike else None
-        self.scale: Scale = carried or Scale(problem, box.lower, box.upper, largest_unit)
+        ranges = problem if problem.is_system and original.is_square else box  # Newton's method needs no tighter ones
+        self.scale: Scale = carried or Scale(problem, ranges.lower, ranges.upper, largest_unit)
         self.convexity: Convexity = Convexity(problem, box, self.scale.variables)
         if earlier and carried:
             self.convexity.take_split(earlier.convexity)
