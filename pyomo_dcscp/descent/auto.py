@@ -41,14 +41,13 @@ def _guided(run: Run, start: Start, reason: str) -> Stationary | None:
     if not is_system and (found := _if_convex(run) or _first_to_arrive(run, start, warm(run, start))):
         return found
     run.check_limits()
-    is_ours_to_choose = not (is_system or prepared.has_a_wish) and budget.affordable_steps(prepared)  # the basin
-    if prepared.original.is_square and not is_ours_to_choose and (found := solve_square(run, start.given)):
+    if (is_square := prepared.original.is_square) and (found := solve_square(run, start.given)):
         return found
     run.remark(f"route: Ipopt's own run, since {reason}")
     before = run.clock.work
-    found = solve_as_written(run, start.given)
+    found = solve_as_written(run, start.given, gives_way=start.is_solved_by_blocks if is_square else None)
     work = run.clock.work - before
-    if is_ours_to_choose:
+    if not (is_system or is_square or prepared.has_a_wish) and budget.affordable_steps(prepared):  # the basin is ours
         other = _first_to_arrive(run, start, routes_from(run, start, has_run_as_written=True))
         return min(filter(None, (found, other)), key=lambda own: own.point.objective, default=None)
     if found := _checked(run, start, found) or (_if_convex(run) if is_system else None):

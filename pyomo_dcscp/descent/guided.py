@@ -16,8 +16,8 @@ from pyomo_dcscp.verdicts.evidence import Stop
 
 NEARLY = 1e-3  # of its terms: the residual of an equation that nearly holds
 MOST = 0.8  # of the curved equations; rows for costs or specifications are often added after the initialisation
-MULTIPLE = 4  # of the work of Ipopt's run
-LAUNCH = 40  # iterations, which cost about what writing a file and starting a process cost Ipopt
+MULTIPLE = 2  # of the work of Ipopt's run
+LAUNCH = 100  # iterations that are added to it, since Ipopt may fail at once
 
 
 def guidance(start: Point) -> str:
@@ -53,4 +53,4 @@ def allowance(run: Run, ipopts_work: float) -> Iterator[None]:
     except Ended as ended:
         if ended.stop is not Stop.TIME_LIMIT or clock.is_up:
             raise
-        run.remark(f"The rescue ends, since it has taken {MULTIPLE} times the work of Ipopt's run.")
+        run.remark("The rescue ends, since it has taken a few times the work of Ipopt's run.")

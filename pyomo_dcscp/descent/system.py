@@ -23,25 +23,28 @@ def close_start(run: Run, given: Point) -> Stationary | None:
     """A feasible start is the answer. If it is a rough one, Newton's method only closes its rows more tightly."""
     if _is_closed(given):
         run.remark("route: none, since there is no objective and the start meets every row")
-        return _as_answer(run, given)
+        return as_solution(run, given)
     run.remark("route: Newton's method, since there is no objective and the start nearly meets every row")
     if point := closed(run, given.values):
         run.record(given, point, 0.0, "polish")
-    return _as_answer(run, point or given)
+    return as_solution(run, point or given)
 
 
 def solve_square(run: Run, start: Point) -> Stationary | None:
     if not start.is_defined or (point := by_full_steps(run, start.values)) is None:
         return None
-    if run.prepared.problem.is_system:
-        found = _as_answer(run, point)
-    elif (multipliers := isolating_multipliers(point, run.clock)) is not None:
-        found = run.confirm(point, multipliers)
-    else:
-        return None
-    run.remark("route: full Newton steps, since the model is square and none has to be cut short")
-    run.record(start, point, 0.0, "polish")
+    if found := as_solution(run, point):
+        run.remark("route: full Newton steps, since the model is square and none has to be cut short")
+        run.record(start, point, 0.0, "polish")
     return found
+
+
+def as_solution(run: Run, point: Point) -> Stationary | None:
+    """A point that meets the rows is one if there is no objective, or no other such point nearby."""
+    if run.prepared.problem.is_system:
+        return run.confirm(point, np.eye(1, len(run.prepared.problem.forms))[0])
+    multipliers = isolating_multipliers(point, run.clock)
+    return None if multipliers is None else run.confirm(point, multipliers)
 
 
 def solve_system(run: Run, start: Point) -> Stationary | None:
@@ -53,10 +56,6 @@ def solve_system(run: Run, start: Point) -> Stationary | None:
     if not found:
         run.remark("route: Ipopt on the model as it is written")
     return found or solve_as_written(run, start, PLAIN.patience)
-
-
-def _as_answer(run: Run, point: Point) -> Stationary | None:
-    return run.confirm(point, np.eye(1, len(run.prepared.problem.forms))[0])
 
 
 def _is_closed(point: Point) -> bool:

@@ -18,6 +18,7 @@ RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE = 1e-2  # beyond this violation, a lower objective is no progress
 GAIN = 1e-3  # nor is a smaller relative fall; a larger one gives up sooner
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
+LONG_RUN = 50  # iterations
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
 REDUNDANT = {"mumps_pivtol": 1e-12}
@@ -63,9 +64,13 @@ def run_ipopt(
     scaling: tuple[Floats, Floats] | None = None,
     patience: float = math.inf,
     warm: Multipliers | None = None,
+    gives_way: Callable[[], bool] | None = None,
 ) -> Answer:
-    """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run."""
-    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)))
+    """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run.
+
+    A long run asks `gives_way`, once, whether another method has an answer. If not, it goes on undisturbed.
+    """
+    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)), gives_way)
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = made_safe(ALWAYS | options)
@@ -124,8 +129,10 @@ class _Progress:
 class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
-    def __init__(self, program: Program, clock: Clock, progress: _Progress) -> None:
-        self.program, self.clock, self.progress = program, clock, progress
+    def __init__(
+        self, program: Program, clock: Clock, progress: _Progress, gives_way: Callable[[], bool] | None
+    ) -> None:
+        self.program, self.clock, self.progress, self._gives_way = program, clock, progress, gives_way
         self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
         self.raised: BaseException | None = None
         rows, self._columns = program.jacobian_positions
@@ -160,14 +167,23 @@ class _Callbacks:
         return _finite(entries)
 
     def intermediate(
-        self, mode: int, _: int, cost: float, primal: float, dual: float, barrier: float, *__: Any
+        self, mode: int, count: int, cost: float, primal: float, dual: float, barrier: float, *__: Any
     ) -> bool:
         self.clock.count(1, len(self._columns) + len(self.program.hessian_positions[0]))
         if (x := self._iterate) is not None and self._values.holds(x):
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
             self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
+        if count == LONG_RUN and self._has_to_give_way():
+            return False
         return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
+
+    def _has_to_give_way(self) -> bool:
+        try:
+            return self._gives_way is not None and self._gives_way()
+        except BaseException as error:  # cyipopt would drop it
+            self.raised = error
+            return True
 
 
 class _Cached:

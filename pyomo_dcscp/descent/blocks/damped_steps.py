@@ -51,14 +51,18 @@ class Equations:
     def by_block(self, values: Floats | Mask) -> Floats:
         return add_up(self.level.block, values, self.level.blocks)
 
-    def corrector(self, here: Evaluation) -> Solve | None:
-        """From residuals to the Newton step, in the variables' units."""
+    def scaled_jacobian(self, here: Evaluation) -> tuple[sparse.csc_array, Floats]:
+        """In the variables' units, with each row divided by its largest slope; and those slopes."""
         slopes, size = np.nan_to_num(self._slopes(here), posinf=0.0, neginf=0.0), len(self.level.rows)
         sizes = largest(self._rows, slopes, size)
         sizes[sizes == 0] = 1.0
-        matrix = sparse.csc_array((slopes / sizes[self._rows], (self._rows, self._columns)), (size, size))
+        return sparse.csc_array((slopes / sizes[self._rows], (self._rows, self._columns)), (size, size)), sizes
+
+    def corrector(self, here: Evaluation) -> Solve | None:
+        """From residuals to the Newton step, in the variables' units."""
+        matrix, sizes = self.scaled_jacobian(here)
         try:
-            factors = splu(matrix + SHIFT * sparse.identity(size, format="csc"))
+            factors = splu(matrix + SHIFT * sparse.identity(len(sizes), format="csc"))
         except RuntimeError:
             return None
         return lambda residuals: -factors.solve(np.nan_to_num(residuals / sizes, posinf=0.0, neginf=0.0))

@@ -1,7 +1,8 @@
 """The run that Ipopt would make by itself: on the model as written, with the user's start, scaling and options."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from pyomo_dcscp.problem.smooth import Limits
 from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
+Ipopt = Callable[..., nlp.Answer]  # takes a program and a start
+
 STEADY = {"mumps_pivtol": 1e-4}  # a flowsheet's matrices are ill-conditioned, and the default misjudges their inertia
 
 # By default Ipopt moves each value 0.01 off its bounds, which spoils the traces of an initialised flowsheet.
@@ -32,13 +35,19 @@ UNPUSHED = {"bound_push": 1e-8, "bound_frac": 1e-8, "mu_strategy": "adaptive"}
 
 
 def solve_as_written(
-    run: Run, start: Point, patience: float = math.inf, changes: dict[str, Any] | None = None
+    run: Run,
+    start: Point,
+    patience: float = math.inf,
+    changes: dict[str, Any] | None = None,
+    gives_way: Callable[[], bool] | None = None,
 ) -> Stationary | None:
     """From the user's values, which `start` has within their bounds. `changes` override the user's options."""
     prepared, original = run.prepared, run.prepared.original
     run.check_limits()
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
-    answer = _run(run, rows, _options(run.settings) | (changes or {}), patience)
+    options = _options(run.settings) | (changes or {})
+    ipopt = partial(nlp.run_ipopt, options=options, clock=run.clock, patience=patience, gives_way=gives_way)
+    answer = _run(run, rows, ipopt, options.get("nlp_scaling_method"))
     run.ran_out |= answer.code == nlp.OUT_OF_STEPS and "max_iter" in run.settings.newton_options
     best = None if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) else answer.best_feasible
     if best is not None and (on_the_way := Point.at_values(prepared, best)).is_defined:
@@ -62,26 +71,30 @@ def solve_as_written(
     return refined(run, Stationary(point, Piece.at(point), multipliers)) or local_solve(run, point, CLOSEST)
 
 
-def _run(run: Run, rows: Indices, options: dict[str, Any], patience: float) -> nlp.Answer:
-    original, settings = run.prepared.original, run.settings
+def _run(run: Run, rows: Indices, ipopt: Ipopt, scaling_method: str | None) -> nlp.Answer:
+    original, writer = run.prepared.original, run.settings.writer
     limits = Limits(original.lower, original.upper, original.row_lower[rows], original.row_upper[rows])
     program, start = RowProgram(original.tape, rows, limits), np.nan_to_num(original.start)
-    method, forms = options.get("nlp_scaling_method"), [original.forms[row] for row in rows]
-
-    def solve(program: nlp.Program, start: ByVariable, forms: Iterable[Form]) -> nlp.Answer:
-        elimination = Elimination(program, start, forms) if settings.writer.linear_presolve else None
-        if not (elimination and elimination.pivots and len(elimination.steps) < original.n):
-            return nlp.run_ipopt(program, start, options, run.clock, patience=patience)
-        presolved = Presolved(program, elimination)
-        return presolved.restored(nlp.run_ipopt(presolved, presolved.start, options, run.clock, patience=patience))
-
-    if not original.has_hints or not (settings.writer.scale_model or method in ("user-scaling", None)):
-        return solve(program, start, forms)
+    forms = [original.forms[row] for row in rows.tolist()]
+    if not original.has_hints or not (writer.scale_model or scaling_method in ("user-scaling", None)):
+        return _after_presolve(ipopt, program, start, forms) if writer.linear_presolve else ipopt(program, start)
     of_rows, of_variables = _factors(original, rows)
-    if method == "user-scaling" and not settings.writer.scale_model:
-        return nlp.run_ipopt(program, start, options, run.clock, (of_rows, of_variables), patience)
-    scaled = Scaled(program, of_rows, of_variables)  # as Pyomo's writer does it; Ipopt's own scaling comes on top
-    return scaled.unscaled(solve(scaled, start * of_variables, scaled.forms(forms)))
+    if scaling_method == "user-scaling" and not writer.scale_model:
+        return ipopt(program, start, scaling=(of_rows, of_variables))
+
+    # As Pyomo's writer does it; Ipopt's own scaling comes on top.
+    scaled, start = Scaled(program, of_rows, of_variables), start * of_variables
+    if writer.linear_presolve:
+        return scaled.unscaled(_after_presolve(ipopt, scaled, start, scaled.forms(forms)))
+    return scaled.unscaled(ipopt(scaled, start))
+
+
+def _after_presolve(ipopt: Ipopt, program: nlp.Program, start: ByVariable, forms: Iterable[Form]) -> nlp.Answer:
+    elimination = Elimination(program, start, forms)
+    if not elimination.pivots or len(elimination.steps) == len(start):  # Ipopt needs a variable
+        return ipopt(program, start)
+    presolved = Presolved(program, elimination)
+    return presolved.restored(ipopt(presolved, presolved.start))
 
 
 def _options(settings: Settings) -> dict[str, Any]:
