@@ -5,7 +5,8 @@ from pyomo_dcscp.descent.convex_route import solve_convex
 from pyomo_dcscp.descent.guided import allowance, guidance
 from pyomo_dcscp.descent.minimum import confirm_start, local_minimum, no_worse
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
-from pyomo_dcscp.descent.routes import Start, Taken, rescues_from, routes_from, warm
+from pyomo_dcscp.descent.rescues import Rescue
+from pyomo_dcscp.descent.routes import Start, Taken, routes_from, warm
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.system import close_start, solve_square, solve_system
 from pyomo_dcscp.descent.two_phases import from_best
@@ -44,8 +45,8 @@ def _guided(run: Run, start: Start, reason: str) -> Stationary | None:
     if (is_square := prepared.original.is_square) and (found := solve_square(run, start.given)):
         return found
     run.remark(f"route: Ipopt's own run, since {reason}")
-    before = run.clock.work
-    found = solve_as_written(run, start.given, gives_way=start.is_solved_by_blocks if is_square else None)
+    before, rescue = run.clock.work, Rescue(run, start)
+    found = solve_as_written(run, start.given, gives_way=rescue.has_an_answer) or rescue.early
     work = run.clock.work - before
     if not (is_system or is_square or prepared.has_a_wish) and budget.affordable_steps(prepared):  # the basin is ours
         other = _first_to_arrive(run, start, routes_from(run, start, has_run_as_written=True))
@@ -53,7 +54,7 @@ def _guided(run: Run, start: Start, reason: str) -> Stationary | None:
     if found := _checked(run, start, found) or (_if_convex(run) if is_system else None):
         return found
     with allowance(run, work):
-        return _first_to_arrive(run, start, rescues_from(run, start))
+        return _first_to_arrive(run, start, rescue.routes())
     return None
 
 

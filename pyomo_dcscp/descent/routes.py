@@ -5,23 +5,20 @@ from dataclasses import replace
 from functools import cached_property
 
 from pyomo_dcscp.descent import budget
-from pyomo_dcscp.descent.blocks.in_order import sweep
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
-from pyomo_dcscp.descent.newton.as_written import UNPUSHED, solve_as_written
-from pyomo_dcscp.descent.newton.polishing import CLOSE, PLAIN, Polishing
+from pyomo_dcscp.descent.newton.as_written import solve_as_written
+from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, nudged
 from pyomo_dcscp.descent.stepping import GIVEN, Stepping
-from pyomo_dcscp.descent.system import EXACT_START, as_solution
 from pyomo_dcscp.descent.two_phases import two_phases
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 Taken = Iterator[Stationary | None]  # a route gives nothing at all if it does not suit
-NEARBY = replace(CLOSE, patience=30)  # a rescue must leave some work for the next
 
 
 class Start:
@@ -36,14 +33,6 @@ class Start:
         x = central_start(run.prepared, run.rng, SPREAD)
         return defined_point(run.prepared, x, run.rng, run.clock) or Point(run.prepared, x)
 
-    @cached_property
-    def swept(self) -> Point:
-        """With the equations solved block by block, as far as that goes."""
-        return sweep(self._run, self.given.values)
-
-    def is_solved_by_blocks(self) -> bool:
-        return self.swept.is_defined and self._run.is_feasible(self.swept)
-
 
 def routes_from(run: Run, start: Start, has_run_as_written: bool = False) -> Taken:
     is_steered = run.settings.steers_convex_steps  # an option such as `penalty` asks for convex steps
@@ -55,36 +44,10 @@ def routes_from(run: Run, start: Start, has_run_as_written: bool = False) -> Tak
             yield from route(run, start)
 
 
-def rescues_from(run: Run, start: Start) -> Taken:
-    """After Ipopt's own run has failed."""
-    for route in RESCUES if run.prepared.original.is_square else RESCUES_WITH_FREEDOM:
-        yield from route(run, start)
-
-
 def warm(run: Run, start: Start) -> Taken:
     if start.given.is_defined and (multipliers := exported_multipliers(run.prepared)):
         run.remark("route: Newton's method, since there are multipliers to start from")
         yield warm_solve(run, start.given, multipliers)
-
-
-def by_blocks(run: Run, start: Start) -> Taken:
-    run.remark("route: the equations block by block, in their triangular order")
-    if run.prepared.original.is_square and start.is_solved_by_blocks() and (found := as_solution(run, start.swept)):
-        run.record(start.given if start.given.is_defined else found.point, found.point, 0.0, "polish")
-        yield found
-    elif start.swept.is_defined:
-        yield local_solve(run, start.swept, EXACT_START if run.prepared.problem.is_system else NEARBY)
-
-
-def unpushed(run: Run, start: Start) -> Taken:
-    run.remark("route: Ipopt on the model as it is written, with the start kept beside its bounds")
-    yield solve_as_written(run, start.given, PLAIN.patience, UNPUSHED)
-
-
-def from_the_start(run: Run, start: Start) -> Taken:
-    if start.given.is_defined:
-        run.remark("route: Newton's method from the start, in our own scaling")
-        yield local_solve(run, start.given, EXACT_START if run.prepared.problem.is_system else NEARBY)
 
 
 def light_steps(run: Run, start: Start) -> Taken:
@@ -141,7 +104,8 @@ def as_written(run: Run, start: Start) -> Taken:
         yield solve_as_written(run, start.given, PLAIN.patience)
 
 
-Routes = tuple[Callable[[Run, Start], Taken], ...]
+Route = Callable[[Run, Start], Taken]
+Routes = tuple[Route, ...]
 ROUTES: Routes = (
     warm,
     light_steps,
@@ -153,6 +117,4 @@ ROUTES: Routes = (
     unregularised,
     as_written,
 )
-RESCUES: Routes = by_blocks, unpushed, from_the_start, convex_then_newton
-RESCUES_WITH_FREEDOM: Routes = unpushed, by_blocks, from_the_start, convex_then_newton
 STEERED: Routes = convex_then_newton, unregularised, as_written

@@ -18,7 +18,6 @@ RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE = 1e-2  # beyond this violation, a lower objective is no progress
 GAIN = 1e-3  # nor is a smaller relative fall; a larger one gives up sooner
 PATIENCE_WHEN_FEASIBLE = 30  # a fresh start from a feasible iterate is cheap, and clears runaway multipliers
-LONG_RUN = 50  # iterations
 
 # With redundant rows. Else MUMPS puts off the tiny pivot of each, and the factor fills in.
 REDUNDANT = {"mumps_pivtol": 1e-12}
@@ -64,11 +63,11 @@ def run_ipopt(
     scaling: tuple[Floats, Floats] | None = None,
     patience: float = math.inf,
     warm: Multipliers | None = None,
-    gives_way: Callable[[], bool] | None = None,
+    gives_way: Callable[[int], bool] | None = None,
 ) -> Answer:
     """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run.
 
-    A long run asks `gives_way`, once, whether another method has an answer. If not, it goes on undisturbed.
+    `gives_way` is asked, with the number of each iteration, whether another method has an answer by now.
     """
     callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)), gives_way)
     rows = program.row_lower[1:], program.row_upper[1:]
@@ -130,7 +129,7 @@ class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
     def __init__(
-        self, program: Program, clock: Clock, progress: _Progress, gives_way: Callable[[], bool] | None
+        self, program: Program, clock: Clock, progress: _Progress, gives_way: Callable[[int], bool] | None
     ) -> None:
         self.program, self.clock, self.progress, self._gives_way = program, clock, progress, gives_way
         self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
@@ -174,13 +173,13 @@ class _Callbacks:
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
             self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
-        if count == LONG_RUN and self._has_to_give_way():
+        if self._has_to_give_way(count):
             return False
         return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
 
-    def _has_to_give_way(self) -> bool:
+    def _has_to_give_way(self, count: int) -> bool:
         try:
-            return self._gives_way is not None and self._gives_way()
+            return self._gives_way is not None and self._gives_way(count)
         except BaseException as error:  # cyipopt would drop it
             self.raised = error
             return True

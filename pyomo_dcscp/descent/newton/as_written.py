@@ -30,16 +30,13 @@ Ipopt = Callable[..., nlp.Answer]  # takes a program and a start
 
 STEADY = {"mumps_pivtol": 1e-4}  # a flowsheet's matrices are ill-conditioned, and the default misjudges their inertia
 
-# By default Ipopt moves each value 0.01 off its bounds, which spoils the traces of an initialised flowsheet.
-UNPUSHED = {"bound_push": 1e-8, "bound_frac": 1e-8, "mu_strategy": "adaptive"}
-
 
 def solve_as_written(
     run: Run,
     start: Point,
     patience: float = math.inf,
     changes: dict[str, Any] | None = None,
-    gives_way: Callable[[], bool] | None = None,
+    gives_way: Callable[[int], bool] | None = None,
 ) -> Stationary | None:
     """From the user's values, which `start` has within their bounds. `changes` override the user's options."""
     prepared, original = run.prepared, run.prepared.original
@@ -48,6 +45,8 @@ def solve_as_written(
     options = _options(run.settings) | (changes or {})
     ipopt = partial(nlp.run_ipopt, options=options, clock=run.clock, patience=patience, gives_way=gives_way)
     answer = _run(run, rows, ipopt, options.get("nlp_scaling_method"))
+    if gives_way and gives_way(0):  # it has done so, and its last iterate is of no use
+        return None
     run.ran_out |= answer.code == nlp.OUT_OF_STEPS and "max_iter" in run.settings.newton_options
     best = None if answer.code in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) else answer.best_feasible
     if best is not None and (on_the_way := Point.at_values(prepared, best)).is_defined:
