@@ -18,7 +18,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pyomo_dcscp.descent import routes
+from pyomo_dcscp.descent import rescues, routes
 from pyomo_dcscp.descent.starts import given_start, nudged
 from pyomo_dcscp.search.moves import MOVES
 
@@ -48,6 +48,8 @@ STAND_INS: dict[str, tuple[str, Any]] = {
     "screening": ("problem.prepared.screening:is_crowded", giving(False)),
     "restoring_lps": ("descent.convex.linear_steps:LinearSteps._best_with", giving(None)),
     "quick_steps": ("descent.budget:suits_quick_steps", giving(False)),
+    "barrier_steps": ("descent.budget:suits_barrier_steps", giving(False)),
+    "marquardt_steps": ("descent.blocks.marquardt:marquardt_steps", argument(1)),
     "second_polish": ("descent.two_phases:_second_polish", giving(None)),
     "rescue": ("descent.newton.steps:rescue", giving(None)),
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
@@ -58,7 +60,7 @@ STAND_INS: dict[str, tuple[str, Any]] = {
     "presolve": ("search.integers.presolve:Presolve.__call__", argument(1)),
     "no_goods": ("search.integers.milp_steps:MilpSteps.untried", argument(1)),
 }
-ROUTES = {route.__name__: route for route in routes.ROUTES}
+ROUTES = {route.__name__: route for route in (*routes.ROUTES, *rescues.RESCUES)}
 NAMES = [*ROUTES, *STAND_INS, *MOVES]
 
 
@@ -69,9 +71,9 @@ def without(*names: str) -> Iterator[None]:
             if name in STAND_INS:
                 stack.enter_context(replaced(*STAND_INS[name]))
             elif name in ROUTES:
-                for table in ("ROUTES", "STEERED"):
-                    others = tuple(route for route in getattr(routes, table) if route is not ROUTES[name])
-                    stack.enter_context(patch.object(routes, table, others))
+                for module, table in ((routes, "ROUTES"), (routes, "STEERED"), (rescues, "RESCUES")):
+                    others = tuple(route for route in getattr(module, table) if route is not ROUTES[name])
+                    stack.enter_context(patch.object(module, table, others))
             else:
                 stack.enter_context(patch.dict(MOVES, {name: MOVES[name]._replace(suits=giving(False))}))
         yield

@@ -75,6 +75,11 @@ def suits_quick_steps(problem: SmoothProblem, settings: Settings) -> bool:
     return is_smooth and problem.is_small and not settings.newton_options
 
 
+def suits_barrier_steps(problem: SmoothProblem, settings: Settings) -> bool:
+    """Our own interior point steps pay on a large sparse model, where the factorization rules."""
+    return not (problem.is_small or settings.newton_options or problem.fills_in)
+
+
 def _leaves_out_most_rows(prepared: Prepared) -> bool:
     """As in a packing, where a step costs far less than the count of entries says. The first test needs no split."""
     inequalities = prepared.problem.row_lower < prepared.problem.row_upper

@@ -13,7 +13,7 @@ from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
-OUT_OF_STEPS = -1
+OUT_OF_STEPS, STOPPED = -1, 5
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE = 1e-2  # beyond this violation, a lower objective is no progress
 GAIN = 1e-3  # nor is a smaller relative fall; a larger one gives up sooner
@@ -69,7 +69,7 @@ def run_ipopt(
 
     `gives_way` is asked, with the number of each iteration, whether another method has an answer by now.
     """
-    callbacks = _Callbacks(program, clock, _Progress(patience, options.get("constr_viol_tol", 0.0)), gives_way)
+    callbacks = _Callbacks(program, clock, Progress(patience, options.get("constr_viol_tol", 0.0)), gives_way)
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = made_safe(ALWAYS | options)
@@ -99,7 +99,7 @@ def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_uppe
     return int((lower < upper).sum() - (row_lower == row_upper).sum())
 
 
-class _Progress:
+class Progress:
     """Watches the iterates. Progress is a lower barrier, a halved violation, or a lower objective while feasible."""
 
     def __init__(self, patience: float, tolerance: float) -> None:
@@ -129,7 +129,7 @@ class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
     def __init__(
-        self, program: Program, clock: Clock, progress: _Progress, gives_way: Callable[[int], bool] | None
+        self, program: Program, clock: Clock, progress: Progress, gives_way: Callable[[int], bool] | None
     ) -> None:
         self.program, self.clock, self.progress, self._gives_way = program, clock, progress, gives_way
         self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts

@@ -12,8 +12,10 @@ from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask, Pattern
 from pyomo_dcscp.linalg.band import Band
+from pyomo_dcscp.linalg.ldl import ON_THE_DIAGONAL
 
 Solve = Callable[[Floats], Floats]
+Diagonal = float | Floats
 
 DENSE = 40  # up to this order, LAPACK is the faster
 NARROW = 20  # and up to this bandwidth
@@ -42,7 +44,7 @@ class Kkt:
         self._matrix = sparse.csc_array((np.zeros(len(shape[0])), *shape), shape=(size, size))
         self._matrix.has_canonical_format = True
 
-    def matrix(self, hessian: Floats, jacobian: Floats, primal: float = 0.0, dual: float = 0.0) -> Any:
+    def matrix(self, hessian: Floats, jacobian: Floats, primal: Diagonal = 0.0, dual: Diagonal = 0.0) -> Any:
         """[H + primal I, J'; J, -dual I]."""
         matrix = copy.copy(self._matrix)  # SciPy's constructor takes longer than a small factorization
         matrix.data = self._entries(hessian, jacobian, primal, dual)
@@ -71,9 +73,9 @@ class Kkt:
     def _band(self) -> Band:
         return Band(self._matrix)
 
-    def _entries(self, hessian: Floats, jacobian: Floats, primal: float, dual: float) -> Floats:
-        diagonal = np.full(self.size, -dual)
-        diagonal[: len(self.free)] = primal
+    def _entries(self, hessian: Floats, jacobian: Floats, primal: Diagonal, dual: Diagonal) -> Floats:
+        diagonal = np.empty(self.size)
+        diagonal[: len(self.free)], diagonal[len(self.free) :] = primal, -dual
         return self._pattern.collect(np.concatenate([np.concatenate([hessian, jacobian])[self._sources], diagonal]))
 
     def _dense(self, hessian: Floats, jacobian: Floats, primal: float) -> Floats:
@@ -83,10 +85,8 @@ class Kkt:
 
     def _ldl(self, hessian: Floats, jacobian: Floats, primal: float) -> Any:
         """SuperLU's factors, with every pivot on the diagonal. None if one is zero."""
-        matrix = self.matrix(hessian, jacobian, primal, QUASI_DEFINITE)
-        options = {"SymmetricMode": True, "Equil": False}
         try:
-            return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)
+            return splu(self.matrix(hessian, jacobian, primal, QUASI_DEFINITE), "MMD_AT_PLUS_A", **ON_THE_DIAGONAL)
         except RuntimeError:
             return None
 

@@ -1,19 +1,21 @@
-"""Newton steps on one smooth piece of the problem itself: by Ipopt, or our own from a point that is close."""
+"""Newton steps on one smooth piece of the problem itself: by Ipopt, or our own where those are the faster."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.newton.options import ipopt_options, scaling_factors
 from pyomo_dcscp.descent.newton.polishing import NEAR, Polishing
-from pyomo_dcscp.descent.newton.row_program import Nearest, RowProgram
+from pyomo_dcscp.descent.newton.row_program import Nearest, RowProgram, Scaled
 from pyomo_dcscp.engines import nlp
 from pyomo_dcscp.engines.active_set_steps import newton_steps
+from pyomo_dcscp.engines.barrier.steps import Targets, barrier_steps
 from pyomo_dcscp.engines.cone_rows import WithCones
 from pyomo_dcscp.expressions.tape import Tape
-from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Indices, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.prepared import screening
 from pyomo_dcscp.problem.prepared.lagrangian import Lagrangian
 from pyomo_dcscp.problem.prepared.point import Point
@@ -119,8 +121,19 @@ def _run(
     program = with_cones(point, program)
     scaling = np.append(of_rows[rows], 1 / scale.typical[problem.cones.heads]), of_variables
     start = np.clip(point.x, program.lower, program.upper)
+    may_be_ours = warm is None and freedom > 0 and how.objective_unit is None
+    if may_be_ours and budget.suits_barrier_steps(problem, settings):
+        targets = _targets(options, scaling[0])
+        if answer := barrier_steps(scaled := Scaled(program, *scaling), start * of_variables, targets, clock):
+            return scaled.unscaled(answer)
     multipliers = None if warm is None else all_multipliers(program, start, point, warm, rows)
     return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
+
+
+def _targets(options: dict[str, Any], of_rows: Floats) -> Targets:
+    """What these options ask of Ipopt."""
+    accuracy = options["tol"], options["compl_inf_tol"] * of_rows[0], options["constr_viol_tol"] * of_rows
+    return Targets(options["mu_init"], options["bound_push"], *accuracy)
 
 
 def with_cones(point: Point, program: nlp.Program) -> nlp.Program:

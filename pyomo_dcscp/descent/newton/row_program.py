@@ -91,4 +91,7 @@ class Scaled:
     def unscaled(self, answer: Answer) -> Answer:
         best = None if answer.best_feasible is None else answer.best_feasible / self._of_variables
         multipliers = answer.multipliers * self._of_rows / self._of_rows[0]
-        return Answer(answer.code, answer.x / self._of_variables, multipliers, best_feasible=best)
+        below, above = (
+            own * self._of_variables / self._of_rows[0] if len(own) else own for own in answer.bound_multipliers
+        )
+        return Answer(answer.code, answer.x / self._of_variables, multipliers, (below, above), best)
