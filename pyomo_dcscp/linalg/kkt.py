@@ -59,14 +59,17 @@ class Kkt:
         lu, pivots, is_singular = lapack.dgetrf(self._dense(hessian, jacobian, primal))
         return None if is_singular else lambda right: lapack.dgetrs(lu, pivots, right)[0]
 
-    def curves_up(self, hessian: Floats, jacobian: Floats, least: float) -> bool:
-        """Whether d'Hd > least |d|^2 wherever Jd = 0. Then there is a positive eigenvalue for each variable."""
+    def curves_up(self, hessian: Floats, jacobian: Floats, least: float) -> bool | None:
+        """Whether d'Hd > least |d|^2 wherever Jd = 0. Then there is a positive eigenvalue for each variable.
+
+        None if a pivot cancels, so that they cannot be counted.
+        """
         if self.size <= DENSE:
             signs = lapack.dsyev(self._dense(hessian, jacobian, -least), compute_v=False)[0]
         elif (factors := self._ldl(hessian, jacobian, -least)) and np.array_equal(factors.perm_r, factors.perm_c):
             signs = factors.U.diagonal()  # by Sylvester's law
         else:
-            return False
+            return None
         return int((signs > 0).sum()) == len(self.free)
 
     @cached_property

@@ -72,13 +72,17 @@ class ActiveSet:
         """Whether the Lagrangian's curvature exceeds this along every move that keeps to the active rows."""
         kkt, hessian = self._kkt
         size = np.abs(hessian).max(initial=least)
-        return bool(np.isfinite(size)) and kkt.curves_up(hessian / size, self._jacobian[0], least / size)
+        return bool(np.isfinite(size) and kkt.curves_up(hessian / size, self._jacobian[0], least / size))
 
     def way_of_negative_curvature(self, least: float, rng: np.random.Generator) -> Floats | None:
         """Beyond this share of the largest entry. Inverse iteration finds it, shifted to just below the spectrum."""
         (kkt, hessian), slopes = self._kkt, self._jacobian[0]
         size = np.abs(hessian).max(initial=0.0)
-        if not 0 < size < np.inf or self._is_dear or kkt.curves_up(hessian / size, slopes, -least):
+        if not 0 < size < np.inf or self._is_dear:
+            return None
+        if (curves_up := kkt.curves_up(hessian / size, slopes, -least)) is None:  # rounding hides so faint a curvature
+            curves_up = kkt.curves_up(hessian / size, slopes, -(least := 1e3 * least))
+        if curves_up:
             return None
         low, high = least, float(len(self.free))
         while high > 2 * low:

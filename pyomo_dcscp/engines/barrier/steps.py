@@ -36,7 +36,7 @@ class Targets(NamedTuple):
 def barrier_steps(program: nlp.Program, start: Floats, targets: Targets, clock: Clock) -> nlp.Answer | None:
     """None if they give up."""
     state, progress = _State(SlackForm(program), start, targets, clock), nlp.Progress(PATIENCE, 1.0)
-    for number in range(STEPS):
+    for _ in range(STEPS):
         clock.count(1, len(program.jacobian_positions[0]) + len(program.hessian_positions[0]))
         if state.is_solved():
             return state.answer(nlp.SOLVED)
@@ -54,7 +54,8 @@ class _State:
         self.here, self.weight = form.inside(start, targets.push), targets.first_weight
         self._first_violation = self.here.violation
         self._filter = Filter(self.weight, self._first_violation)
-        self._y, self._z = np.zeros(len(self.here.residuals)), np.ones(len(form.bounded))
+        self._y: Floats = np.zeros(len(self.here.residuals))
+        self._z: Floats = np.ones(len(form.bounded))
         self._shortened = 0  # steps in a row
         self._estimate_multipliers()
 
@@ -85,7 +86,8 @@ class _State:
         return float(np.max([dual, complementary, np.abs(self.here.residuals).max(initial=0.0)]))
 
     def is_solved(self) -> bool:
-        is_complementary = (self._z * self.here.gaps <= self._targets.complementarity).all()
+        products = np.append(self._z * self.here.gaps, np.abs(self._y * self.here.residuals))
+        is_complementary = (products <= self._targets.complementarity).all()
         return bool(is_complementary and self.violation <= 1 and self._error(0.0) <= self._targets.tolerance)
 
     def step(self) -> bool:
