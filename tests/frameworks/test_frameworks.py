@@ -1,4 +1,4 @@
-"""IDAES, Egret, OMLT and pyomo.contrib.doe, with our name where they expect Ipopt's. Run by `make test-frameworks`."""
+"""IDAES, WaterTAP, Egret, OMLT and pyomo.contrib.doe, with our name in Ipopt's place. Run by `make test-frameworks`."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -44,6 +44,26 @@ def test_idaes_initializes_and_solves_its_demo_flowsheet(way, monkeypatch):
             propagate_state(stream)
     pyo.assert_optimal_termination(get_solver("dcscp" if way == "initialize" else None).solve(m))
     assert pyo.value(m.fs.F03.vap_outlet.flow_mol[0]) == near(1.36729)
+
+
+@pytest.mark.parametrize("scaling", ["user-scaling", "gradient-based"])
+def test_one_line_puts_us_behind_watertaps_get_solver(scaling, monkeypatch):
+    from pyomo.contrib.pynumero.asl import AmplInterface
+    from watertap.core.solvers import get_solver
+    from watertap.flowsheets.RO_with_energy_recovery import RO_with_energy_recovery as plant
+
+    if scaling == "user-scaling" and not AmplInterface.available():
+        pytest.skip("WaterTAP scales the rows with PyNumero's library")
+    monkeypatch.setattr(type(get_solver()), "base_solver", "dcscp")
+    monkeypatch.setattr(type(get_solver()), "_is_user_scaling", lambda _: scaling == "user-scaling")
+    m = plant.build()
+    plant.set_operating_conditions(m)
+    plant.initialize_system(m)
+    plant.optimize_set_up(m)
+    results = get_solver().solve(m)
+    pyo.assert_optimal_termination(results)
+    assert results.solver.name == "dcscp"
+    assert pyo.value(m.fs.costing.LCOW) == near(0.41551, 1e-3)  # Ipopt's
 
 
 def test_egret_solves_an_ac_power_flow():
