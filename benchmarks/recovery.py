@@ -43,6 +43,7 @@ SCRIPTS = {
     "Methanol with recycle": f"{IDAES}.methanol_flowsheet_w_recycle",
 }
 SPREADS = 0.5, 1.0, 2.0
+FEWEST = 100  # variables; some scripts solve a smaller model on the side
 SECONDS = 20  # for one solve
 
 
@@ -87,10 +88,11 @@ def watching(kind: type, our_name: str, seeds: int) -> Callable[..., Any]:
     def solve(ipopt: Any, model: Any, **keywords: Any) -> Any:
         options = {**ipopt.options, **keywords.pop("options", {}), "linear_solver": "mumps"}
         results = original(ipopt, model, **keywords, options=options)
-        if model.parent_block() is not None or not pyo.check_optimal_termination(results):
+        if not isinstance(model, pyo.Model) or not pyo.check_optimal_termination(results):
             return results
         variables = list(get_vars_from_components(model, pyo.Constraint, include_fixed=False, active=True))
-        if len(variables) != sum(row.equality for row in model.component_data_objects(pyo.Constraint, active=True)):
+        equations = sum(row.equality for row in model.component_data_objects(pyo.Constraint, active=True))
+        if not FEWEST <= len(variables) == equations:
             return results
         options["max_cpu_time"] = SECONDS
         writer = ipopt.config.writer_config.value() if kind is LegacyIpoptSolver else {}

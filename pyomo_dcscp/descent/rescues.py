@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_dcscp.descent.blocks.in_order import sweep
 from pyomo_dcscp.descent.guided import allowance
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
@@ -50,7 +52,7 @@ def by_blocks(run: Run, start: Start) -> Taken:
     if run.is_feasible(point) and (found := as_solution(run, point)):
         run.record(start.given if start.given.is_defined else point, point, 0.0, "polish")
         yield found
-    else:
+    elif not np.array_equal(point.x, start.given.x):  # else that is the run of `from_the_start`
         yield local_solve(run, point, EXACT_START if run.prepared.problem.is_system else NEARBY)
 
 

@@ -59,7 +59,8 @@ def solve_as_written(
     run.check_clock()
     has_ended_near = answer.code in nlp.ENDED_NEAR
     may_be_close = has_ended_near or prepared.problem.is_system
-    if may_be_close and not run.is_feasible(point) and (mended := closed(run, answer.x)):
+    is_rough = not run.is_feasible(point) or point.violation > run.incumbent.tolerance  # the latter, if not scaled
+    if may_be_close and is_rough and (mended := closed(run, answer.x)):
         run.record_in_place(point := mended)
     # Ipopt's multipliers of a square model are an afterthought, and often poor.
     multipliers = None if prepared.problem.is_system else isolating_multipliers(point, run.clock)

@@ -15,9 +15,6 @@ DIVERGED = 1e13  # in typical sizes; a smaller one would take a far optimum for 
 LARGEST_SLOPE = 100.0  # as in Ipopt's own scaling
 RESOLUTION = 1e-6  # a row is not scaled finer than this share of its terms, or rounding would keep Ipopt from ending
 
-# MUMPS pairs its pivots by a matching at the start, and misjudges the inertia of a long chain once the values change.
-UNMATCHED = {"mumps_permuting_scaling": 0}
-
 WARM_PUSHES = {
     **{f"warm_start_{kind}_{what}": 1e-12 for kind in ("bound", "slack_bound") for what in ("push", "frac")},
     "warm_start_mult_bound_push": 1e-9,
@@ -70,8 +67,6 @@ def ipopt_options(point: Point, how: Polishing, settings: Settings, of_variables
         "perturb_always_cd": "yes" if how.regularised else "no",
         "diverging_iterates_tol": _divergence_limit(point, of_variables),
     }
-    if not point.prepared.problem.is_small:
-        options |= UNMATCHED
     if how.objective_unit is not None:  # of the user's options, only the limit on steps suits a refinement
         return options | REFINING | {"max_iter": min(how.steps, settings.newton_options.get("max_iter", how.steps))}
     return options | WARM_PUSHES | settings.newton_options
