@@ -51,10 +51,12 @@ class Layout:
         self.externals, total = graph.externals, len(graph.nodes)
         scopes = [[form] for form in outputs] if separate else [outputs]
         copies = [scope * total + number for scope, forms in enumerate(scopes) for number in graph.reachable(forms)]
+        checkpoint(len(copies))
         copies.sort(key=lambda copy: (graph.nodes[copy % total].level, graph.nodes[copy % total].kind, copy))
         node_scope, self.numbers = np.divmod(np.array(copies, dtype=np.intp), max(total, 1))
         nodes = [graph.nodes[number] for number in self.numbers.tolist()]
 
+        checkpoint(len(copies))
         self.arg_count = np.array([len(node.args) for node in nodes], dtype=np.intp)
         self.first_arg = starts_of(self.arg_count)
         forms = [*chain.from_iterable(node.args for node in nodes), *outputs]

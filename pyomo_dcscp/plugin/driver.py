@@ -130,7 +130,7 @@ class _Solve:
     def _heard(self, reading: Reading, is_new: bool = True) -> Judge:
         """A judge that has heard all that our own methods find."""
         with self._solving(reading):
-            with self._clock.guarding(), np.errstate(all="ignore"):
+            with self._clock.guarding(), collector_paused(), np.errstate(all="ignore"):
                 judge = Judge(with_big_ms_apart(reading), PyomoRows(reading, is_new), self._settings)
             if contradiction := plain_contradiction(judge.problem, self._settings.feasibility_tolerance):
                 judge.hear(contradiction)

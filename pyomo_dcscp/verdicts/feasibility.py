@@ -4,6 +4,7 @@ Our multiplied-out forms round differently from the model as written. Where that
 units in the last place.
 """
 
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -43,7 +44,12 @@ class Checked(NamedTuple):
 class RowCheck:
     def __init__(self, problem: Problem, written: AsWritten, settings: Settings) -> None:
         self._problem, self._written, self._share = problem, written, settings.feasibility_tolerance
-        self._tolerance = Tolerance(problem, settings.largest_unit)
+        self._largest_unit = settings.largest_unit
+
+    @cached_property
+    def _tolerance(self) -> Tolerance:
+        """It takes the tape, for which a solve that is out of time cannot wait."""
+        return Tolerance(self._problem, self._largest_unit)
 
     def __call__(self, x: ByVariable, is_tame: VariableMask) -> Checked:
         """`is_tame` has the variables that are of a size that the model's data accounts for."""
