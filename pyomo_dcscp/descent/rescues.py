@@ -19,7 +19,7 @@ LONG_IF_SQUARE, LONG = 50, 150
 
 NEARBY = replace(CLOSE, patience=30)  # a rescue must leave some work for the next
 
-# By default Ipopt moves each value 0.01 off its bounds, which spoils the traces of an initialised flowsheet.
+PUSH = 0.01  # how far Ipopt moves each value off its bounds, which spoils the traces of an initialised flowsheet
 UNPUSHED = {"bound_push": 1e-8, "bound_frac": 1e-8, "mu_strategy": "adaptive"}
 
 
@@ -57,6 +57,10 @@ def by_blocks(run: Run, start: Start) -> Taken:
 
 
 def unpushed(run: Run, start: Start) -> Taken:
+    problem, x = run.prepared.original, start.given.values
+    room = np.minimum(x - problem.lower, problem.upper - x)
+    if problem.is_square and (room > PUSH * np.maximum(start.given.magnitude[: problem.n], 1.0)).all():
+        return  # it would be the same run
     run.remark("route: Ipopt on the model as it is written, with the start kept beside its bounds")
     yield solve_as_written(run, start.given, PLAIN.patience, UNPUSHED)
 
