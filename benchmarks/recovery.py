@@ -2,7 +2,7 @@
 
 It needs watertap, prommis and idaes-examples, the libraries that they ask for, and `ipopt` on the PATH.
 
-Each script runs with Ipopt up to its first square solve of the whole model. Every free value is then multiplied by
+Each script runs with Ipopt up to the largest of its square solves. Every free value is then multiplied by
 exp(spread * z), with z normal and seeded, or set to 1. Both solvers get the script's options and scaling factors.
 """
 
@@ -43,7 +43,6 @@ SCRIPTS = {
     "Methanol with recycle": f"{IDAES}.methanol_flowsheet_w_recycle",
 }
 SPREADS = 0.5, 1.0, 2.0
-FEWEST = 100  # variables; some scripts solve a smaller model on the side
 SECONDS = 20  # for one solve
 
 
@@ -81,18 +80,19 @@ def trials(variables: list[Any], solves: dict[str, Callable[[], Any]], seeds: in
     return done
 
 
-def watching(kind: type, our_name: str, seeds: int) -> Callable[..., Any]:
-    """A stand-in for the `solve` of one of Pyomo's two classes for Ipopt."""
+def watching(kind: type, our_name: str, seeds: int, sizes: list[int], wanted: int | None) -> Callable[..., Any]:
+    """A stand-in for the `solve` of one of Pyomo's two classes for Ipopt. It adds to the `sizes` of square solves."""
     original = kind.solve
 
     def solve(ipopt: Any, model: Any, **keywords: Any) -> Any:
         options = {**ipopt.options, **keywords.pop("options", {}), "linear_solver": "mumps"}
         results = original(ipopt, model, **keywords, options=options)
-        if not isinstance(model, pyo.Model) or not pyo.check_optimal_termination(results):
+        if not pyo.check_optimal_termination(results):
             return results
         variables = list(get_vars_from_components(model, pyo.Constraint, include_fixed=False, active=True))
         equations = sum(row.equality for row in model.component_data_objects(pyo.Constraint, active=True))
-        if not FEWEST <= len(variables) == equations:
+        sizes.append(equations if len(variables) == equations else 0)
+        if sizes[-1] != wanted:
             return results
         options["max_cpu_time"] = SECONDS
         writer = ipopt.config.writer_config.value() if kind is LegacyIpoptSolver else {}
@@ -105,20 +105,21 @@ def watching(kind: type, our_name: str, seeds: int) -> Callable[..., Any]:
     return solve
 
 
-def run_script(module: str, seeds: int) -> tuple[int, list[Trial]]:
-    """The number of variables, and the trials."""
+def run_script(module: str, wanted: int | None = None, seeds: int = 0) -> tuple[int, list[Trial]]:
+    """The size of the `wanted` solve, and its trials; or else the largest size."""
+    sizes: list[int] = []
     logging.disable(logging.CRITICAL)
     with ExitStack() as stack:
         os.chdir(stack.enter_context(TemporaryDirectory()))  # some scripts write files
         stack.callback(os.chdir, os.sep)
         stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
         for kind, name in ((IPOPT, "dcscp"), (LegacyIpoptSolver, "dcscp_v2")):
-            stack.enter_context(patch.object(kind, "solve", watching(kind, name, seeds)))
+            stack.enter_context(patch.object(kind, "solve", watching(kind, name, seeds, sizes, wanted)))
         try:
             runpy.run_module(module, run_name="__main__")
         except Finished as finished:
             return finished.args
-    raise RuntimeError(f"{module} never solves its whole model as a square one.")
+    return max(sizes), []
 
 
 def cells(done: list[Trial]) -> list[str]:
@@ -132,7 +133,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="for each spread")
     seeds = parser.parse_args().seeds
     with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        results = dict(zip(SCRIPTS, pool.map(partial(run_script, seeds=seeds), SCRIPTS.values(), chunksize=1)))
+        sizes = {name: pool.apply(run_script, [module])[0] for name, module in SCRIPTS.items()}
+        results = {name: pool.apply(run_script, [module, sizes[name], seeds]) for name, module in SCRIPTS.items()}
     columns = ["Starts", "dcscp recovers", "Ipopt recovers", "Seconds, dcscp", "Seconds, Ipopt"]
     rows = [[name, f"{size:,}", *cells(done)] for name, (size, done) in results.items()]
     everything = [trial for _, done in results.values() for trial in done]
