@@ -115,6 +115,7 @@ def run_script(module: str, wanted: int | None = None, seeds: int = 0) -> tuple[
         stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
         for kind, name in ((IPOPT, "dcscp"), (LegacyIpoptSolver, "dcscp_v2")):
             stack.enter_context(patch.object(kind, "solve", watching(kind, name, seeds, sizes, wanted)))
+        stack.enter_context(suppress(ValueError))  # Pyomo's word for a later solve on which Ipopt fails
         try:
             runpy.run_module(module, run_name="__main__")
         except Finished as finished:
