@@ -15,7 +15,7 @@ from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.point import NEAR, Point
 from pyomo_dcscp.problem.problem import Problem
 
-STEPS = 12
+STEPS, FULL_STEPS = 12, 20
 TRACE = 1e-8  # of its range: how far outside a bound the exact solution may lie. Ipopt allows the same.
 
 
@@ -35,7 +35,7 @@ def closed(run: Run, x: ByVariable) -> Point | None:
 def by_full_steps(run: Run, x: ByVariable) -> Point | None:
     """The solution of a square system, if Newton's method gets there with no step cut short. So would Ipopt."""
     problem, last = run.prepared.original, None
-    steps = min(STEPS, run.settings.newton_options.get("max_iter", STEPS))
+    steps = min(FULL_STEPS, run.settings.newton_options.get("max_iter", FULL_STEPS))
     for iterate in islice(iterates(run.prepared, x, _relaxed_box(problem, x), run.clock), steps + 1):
         if iterate.is_met:
             return _within_bounds(run, iterate.x)
@@ -46,8 +46,9 @@ def by_full_steps(run: Run, x: ByVariable) -> Point | None:
 
 
 def _is_nearer(iterate: Iterate, last: Iterate) -> bool:
+    """In the rows' own units, or in those that they are written in, which serve where the start is zero."""
     sizes = np.maximum(np.maximum(iterate.sizes, last.sizes), np.finfo(float).tiny)
-    return bool(np.abs(iterate.residuals / sizes).sum() < np.abs(last.residuals / sizes).sum())
+    return any(np.abs(iterate.residuals / unit).sum() < np.abs(last.residuals / unit).sum() for unit in (sizes, 1.0))
 
 
 def _relaxed_box(problem: Problem, x: ByVariable) -> tuple[ByVariable, ByVariable]:
