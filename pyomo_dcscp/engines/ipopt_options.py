@@ -19,10 +19,11 @@ ALWAYS = {
     "sb": "yes",
     "option_file_name": "",  # else a stray ipopt.opt is read
     "mumps_pivot_order": 0,  # minimum degree; the automatic choice is a fifth slower
-    "mumps_permuting_scaling": 0,  # pivots that are paired by the first values can make a long chain 15 times as slow
     "mumps_mem_percent": 50,  # Ipopt raises it at need; its own 1000 has fresh pages mapped for each factorization
     "min_refinement_steps": 0,  # a solve is still refined if its residual calls for it; this saves an eighth
 }
+# For a run from afar. Pivots that are paired by the first values can make a long chain of rows 15 times as slow.
+UNPAIRED = {"mumps_permuting_scaling": 0}
 BUILT_IN = "mumps", "none", "slack-based"
 SUFFIXES = {"darwin": "dylib", "win32": "dll"}  # of a shared library
 TRIAL = """

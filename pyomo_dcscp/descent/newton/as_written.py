@@ -17,6 +17,7 @@ from pyomo_dcscp.descent.newton.row_program import RowProgram, Scaled
 from pyomo_dcscp.descent.newton.steps import local_solve
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines import nlp
+from pyomo_dcscp.engines.ipopt_options import UNPAIRED
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, add_up
 from pyomo_dcscp.problem.prepared.pieces import Piece
@@ -99,7 +100,7 @@ def _after_presolve(ipopt: Ipopt, program: nlp.Program, start: ByVariable, forms
 
 def _options(settings: Settings) -> dict[str, Any]:
     tolerance = {"constr_viol_tol": settings.absolute_tolerance} if settings.absolute_tolerance < math.inf else {}
-    return STEADY | tolerance | settings.newton_options | settings.options_as_written
+    return STEADY | UNPAIRED | tolerance | settings.newton_options | settings.options_as_written
 
 
 def _factors(problem: Problem, rows: Indices) -> tuple[Floats, ByVariable]:

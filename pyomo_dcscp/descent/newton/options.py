@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dcscp.descent.newton.polishing import Polishing
+from pyomo_dcscp.engines.ipopt_options import UNPAIRED
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, largest
 from pyomo_dcscp.linalg.precision import HUGE
 from pyomo_dcscp.problem.prepared.point import Point
@@ -69,6 +70,7 @@ def ipopt_options(point: Point, how: Polishing, settings: Settings, of_variables
     }
     if how.objective_unit is not None:  # of the user's options, only the limit on steps suits a refinement
         return options | REFINING | {"max_iter": min(how.steps, settings.newton_options.get("max_iter", how.steps))}
+    options |= UNPAIRED if how.as_given else {}
     return options | WARM_PUSHES | settings.newton_options
 
 
