@@ -78,7 +78,7 @@ class Form:
     def key(self) -> tuple:
         """Equal for equal forms, and hashable."""
         linear = tuple(sorted(self.linear.items())) if self.linear else ()
-        if not (self.quadratic or self.atoms):
+        if self.is_affine:
             return self.constant, linear
         return self.constant, linear, tuple(sorted(self.quadratic.items())), tuple(sorted(self.atoms.items()))
 

@@ -20,8 +20,9 @@ class Tolerance:
         self._problem, layout = problem, problem.tape.layout
         hints = np.append(problem.row_hints, np.zeros(len(problem.forms) - len(problem.row_hints)))
         self.is_scaled = per_side(hints > 0)  # by the user
-        self.least: ByRow = np.where(hints > 0, hints, 1.0) * min(largest_unit, 1.0)
-        self._least = per_side(np.where(hints > 0, hints, 1.0))
+        units = np.where(hints > 0, hints, 1.0)
+        self.least: ByRow = units * min(largest_unit, 1.0)
+        self._least = per_side(units)
         constants = interleaved(layout.constant[layout.outputs], -layout.constant[layout.outputs])
         bounds = np.where(np.isfinite(problem.bounds), problem.bounds, 0.0)
         net = np.minimum(np.abs(bounds), np.abs(bounds - constants))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_dcscp.clock import PIVOT, Clock
+from pyomo_dcscp.clock import LU, PIVOT, Clock
 from pyomo_dcscp.expressions.tape import Evaluation
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Mask, add_up, largest
 from pyomo_dcscp.linalg.kkt import Solve
@@ -21,7 +21,6 @@ MET = 1e-9  # of a row's terms
 VANISHED = 1e-6  # of a variable's typical size; below this, its changes are no longer measured against its value
 TO_THE_BOUND = 0.99  # the share of the way that one step may go
 SHIFT = 1e-13  # on the diagonal, so that one singular block does not stop the others
-LU = 0.2  # what a step costs, beside one of Ipopt's
 
 
 class Equations:

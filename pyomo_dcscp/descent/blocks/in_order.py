@@ -31,12 +31,12 @@ def _solve(run: Run, level: Level, start: ByVariable) -> ByVariable:
     """The variables of a block that is left unsolved keep their start."""
     x = start.copy()
     for turn in range(RESTARTS + 1):
-        guess = x.copy()
+        guess, equations = x.copy(), Equations(run.prepared, level)
         if turn == 1:
-            guess = marquardt_steps(Equations(run.prepared, level), guess, run.clock)
+            guess = marquardt_steps(equations, guess, run.clock)
         elif turn:
             guess[level.columns] = uniform_start(run.prepared, run.rng, turn)[level.columns]
-        end, are_met = damped_steps(Equations(run.prepared, level), guess, run.clock)
+        end, are_met = damped_steps(equations, guess, run.clock)
         solved, level = level.only(are_met).columns, level.only(~are_met)
         x[solved] = end[solved]
         if not level.blocks:

@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_dcscp.engines.nlp import Program
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.linalg.arrays import ByVariable, Indices
+from pyomo_dcscp.linalg.precision import CANCELLED
 
 CONSTANT = -1  # in place of the variable that another follows
-CANCELLED = 1e-14  # of a coefficient: what is left of it when it has cancelled
 
 
 class Elimination:

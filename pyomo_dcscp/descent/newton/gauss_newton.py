@@ -1,6 +1,6 @@
 """Full Gauss-Newton steps on the rows as they are written. Each is the shortest, relative to the variables' values.
 
-On a square system they are Newton's steps, and factorize the Jacobian alone. That costs a tenth of a step of Ipopt's.
+On a square system they are Newton's steps, and factorize the Jacobian alone.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.clock import LU, Clock
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, RowMask, VariableMask, add_up, largest
 from pyomo_dcscp.linalg.lu import solved
 from pyomo_dcscp.linalg.precision import DRIFT, NOISE, ROUNDING
@@ -17,7 +17,6 @@ from pyomo_dcscp.problem.prepared.prepared import Prepared
 VANISHED = 1e-7  # of its typical size: the least unit of a variable
 DAMPING = 1e-11  # a direction in which the scaled rows change less than this is left alone
 HEAVIEST = 1e6  # of a row's weight, times its largest slope
-LU = 0.2  # what a step on a square system costs, beside one of Ipopt's
 
 
 class Iterate(NamedTuple):

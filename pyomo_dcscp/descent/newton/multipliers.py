@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dcscp.clock import Clock
-from pyomo_dcscp.descent.newton.gauss_newton import LU, VANISHED
+from pyomo_dcscp.clock import LU, Clock
+from pyomo_dcscp.descent.newton.gauss_newton import VANISHED
 from pyomo_dcscp.linalg.arrays import ByRow, add_up, largest
 from pyomo_dcscp.linalg.lu import solved
 from pyomo_dcscp.problem.prepared.point import Point

@@ -85,8 +85,10 @@ class Scaled:
         """Those that are affine are scaled; of the others, it is only asked whether they are."""
         of_variables = self._of_variables.tolist()
         for form, factor in zip(unscaled, self._of_rows.tolist()):
-            linear = {j: factor * a / of_variables[j] for j, a in form.linear.items()}
-            yield Form(factor * form.constant, linear) if form.is_affine else form
+            if form.is_affine:
+                yield Form(factor * form.constant, {j: factor * a / of_variables[j] for j, a in form.linear.items()})
+            else:
+                yield form
 
     def unscaled(self, answer: Answer) -> Answer:
         best = None if answer.best_feasible is None else answer.best_feasible / self._of_variables
