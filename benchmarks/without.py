@@ -55,7 +55,7 @@ STAND_INS: dict[str, tuple[str, Any]] = {
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
     "earlier_points": ("descent.minimum:no_worse", argument(1)),
     "kinds_of_start": ("search.moves.random_start:KINDS", ("uniform",)),
-    "convex_steps_for_integers": ("search.integers.continuous:convex_steps_in", giving(None)),
+    "walks": ("search.integers.continuous:walk_in", giving(None)),
     "implied_integers": ("search.outer.domains:_implied_integers", lambda own: np.zeros(own.n, dtype=bool)),
     "presolve": ("search.integers.presolve:Presolve.__call__", argument(1)),
     "no_goods": ("search.integers.milp_steps:MilpSteps.untried", argument(1)),

@@ -24,7 +24,8 @@ class Clock:
 
     def __init__(self, limit: float | None = None) -> None:
         self.started = time.time()
-        self.deadline = math.inf if limit is None else self.started + limit
+        self.limit = math.inf if limit is None else limit
+        self.deadline = self.started + self.limit
         self.interrupted = False
         self.work = 0  # unlike the time, it is the same on every machine
         self._most_work = math.inf
@@ -46,24 +47,37 @@ class Clock:
     def count(self, factorizations: float, entries: int) -> None:
         self.work += round(factorizations * (entries + FIXED_COST))
 
+    def count_pivots(self, pivots: int, entries: int) -> None:
+        """Of the simplex method, which touches more of a larger matrix, but not in proportion."""
+        self.work += round(max(pivots, 0) * math.sqrt(entries + FIXED_COST))
+
     def is_past(self, share: float) -> bool:
         """Whether this share of the time limit is spent."""
-        return self.elapsed > share * (self.deadline - self.started)
+        return self.elapsed > share * self.limit
 
     @contextmanager
     def paused_at(self, share: float) -> Iterator[None]:
-        """Be up, within the block, once this share of the time limit is spent, unless it already is."""
-        self._deadlines.append(deadline := self.deadline)
-        if not self.is_past(share):
-            self.deadline = self.started + share * (deadline - self.started)
+        """Within the block, the time limit is this share of itself, unless that is spent already."""
+        limit = self.limit
+        self.limit *= 1.0 if self.is_past(share) else share
+        try:
+            with self._ending_by(self.started + self.limit):
+                yield
+        finally:
+            self.limit = limit
+
+    def paused_after(self, share: float) -> AbstractContextManager[None]:
+        """Be up, within the block, once it has taken this share of the time limit."""
+        return self._ending_by(time.time() + share * self.limit)
+
+    @contextmanager
+    def _ending_by(self, deadline: float) -> Iterator[None]:
+        self._deadlines.append(self.deadline)
+        self.deadline = min(self.deadline, deadline)
         try:
             yield
         finally:
             self.deadline = self._deadlines.pop()
-
-    def paused_after(self, share: float) -> AbstractContextManager[None]:
-        """The same, once this share of the time limit is spent within the block."""
-        return self.paused_at(min(1.0, share + self.elapsed / (self.deadline - self.started or 1.0)))
 
     @contextmanager
     def allowing(self, work: float) -> Iterator[None]:

@@ -8,6 +8,7 @@ from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
+from pyomo_dcscp.descent.newton.parameters import after_holding_parameters
 from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
@@ -74,7 +75,8 @@ def plain_newton(run: Run, start: Start) -> Taken:
     if budget.obstacle_to_newton(run.prepared) or budget.affordable_steps(run.prepared):
         return
     run.remark("route: Newton's method, since a convex step would cost more than it is likely to gain")
-    yield local_solve(run, start.given if start.given.is_defined else start.central, PLAIN)
+    point = start.given if start.given.is_defined else start.central
+    yield local_solve(run, point, PLAIN) or after_holding_parameters(run, point)
 
 
 def convex_then_newton(run: Run, start: Start) -> Taken:

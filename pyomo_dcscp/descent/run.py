@@ -23,9 +23,18 @@ from pyomo_dcscp.verdicts.incumbent import Incumbent
 from pyomo_dcscp.verdicts.stationarity import STATIONARITY, Stationary, confirm
 
 
+def _ignore(*_: Any) -> None:
+    pass
+
+
 class Watcher(NamedTuple):
-    iteration: Callable[[int, Record], Any]  # gets each record with its number, and returns True to stop
-    remark: Callable[[str], None]  # gets the route that is taken, and why
+    iteration: Callable[[int, Record], Any] = _ignore  # gets each record with its number, and returns True to stop
+    remark: Callable[[str], None] = _ignore  # gets the route that is taken, and why
+    doing: Callable[[str], None] = _ignore  # gets the move that is under way
+    found: Callable[[float, float], None] = _ignore  # gets a feasible value and a bound, of what is minimised
+
+
+NOBODY = Watcher()
 
 
 class Ended(Exception):
@@ -49,7 +58,7 @@ class Run:
         prepared: Prepared,
         settings: Settings,
         clock: Clock,
-        watch: Watcher | None = None,
+        watch: Watcher = NOBODY,
         number: int = 0,
         made: Made | None = None,
     ) -> None:
@@ -85,7 +94,9 @@ class Run:
         objective, step = self.prepared.original.sense * point.objective, np.linalg.norm(point.values - before.values)
         subsolver = subsolver or self.stepper.engines.last_name
         self.records.append(Record(objective + 0.0, point.violation, float(step), penalty, subsolver, point.values))
-        if self.watch is not None and self.watch.iteration(len(self.records), self.records[-1]):
+        wants_to_stop = self.watch.iteration(len(self.records), self.records[-1])
+        self.watch.found(self.best.objective if self.best else np.inf, -np.inf)
+        if wants_to_stop:
             self.clock.interrupted = True
             raise Ended(Stop.INTERRUPTED)
         return self.records[-1]
@@ -98,8 +109,7 @@ class Run:
             self.records[-1] = self.records[-1]._replace(objective=objective, violation=point.violation, x=point.values)
 
     def remark(self, text: str) -> None:
-        if self.watch is not None:
-            self.watch.remark(text)
+        self.watch.remark(text)
 
     def gave_up(self) -> Ended:
         """Why a run that has tried everything has no answer."""

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from pyomo_dcscp.clock import PIVOT, Clock
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp_scaling import RESOLUTION, Milp, Scaled, scaled_for_highs
 from pyomo_dcscp.linalg.arrays import Floats
 
 TOLERANCE = 1e-7, 1e-6  # on rows and on integrality; within this range, a hundredth of the gap
 ENDLESS = 2**31 - 1
-ROOT = 30  # factorizations, which cost about as much as presolve and the first cuts do
+ROUND = 0.5  # of a factorization: what HiGHS does besides pivots between two polls, such as a round of cuts
 
 # In a short search, restarts, strong branching and nested MILPs would take all the time at the root.
 FEW_NODES = 5000
@@ -22,6 +22,7 @@ HASTY = {
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_rins": False,
+    "mip_find_analytic_centre": False,
 }
 
 _Status = highspy.HighsModelStatus
@@ -31,6 +32,7 @@ class Effort(NamedTuple):
     nodes: int = ENDLESS
     gap: float = 1e-6  # relative
     seconds: float = math.inf  # after which any solution will do
+    work: float = math.inf  # apart from pivots, which HiGHS tells only at the end; after this it ends, even with none
     cutoff: float = math.inf  # only lower values are of interest
     seed: int = 0
     is_enough: Callable[[float, float], bool] | None = None  # of an objective and a bound, to stop short of the gap
@@ -67,6 +69,7 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
         "threads": 1,
         "random_seed": effort.seed,
         **(HASTY if effort.nodes <= FEW_NODES else {}),
+        "mip_heuristic_run_feasibility_jump": effort.cutoff == math.inf,  # it seldom beats a point
         "mip_feasibility_tolerance": float(np.clip(effort.gap / 100, *TOLERANCE)),
         "mip_rel_gap": effort.gap,
         "mip_abs_gap": effort.gap * objective_size / unit / 10,
@@ -84,7 +87,6 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
     found = _run(highs, effort, unit, clock)
 
     status, info = highs.getModelStatus(), highs.getInfo()
-    clock.count(ROOT + PIVOT * max(info.simplex_iteration_count, 0), matrix.nnz)
     if info.primal_solution_status == 2 and info.objective_function_value < effort.cutoff / unit:
         found.append(np.array(highs.getSolution().col_value))
     bound = info.mip_dual_bound * unit if milp.is_integer.any() else -math.inf
@@ -108,6 +110,8 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
 def _run(highs: Any, effort: Effort, unit: float, clock: Clock) -> list[Floats]:
     found, cutoff, deadline = list[Floats](), effort.cutoff / unit, clock.elapsed + effort.seconds
 
+    entries, most_work = highs.getNumNz(), clock.work + effort.work
+
     def note(event: Any) -> None:
         if event.data_out.objective_function_value < cutoff:
             found.append(np.array(event.data_out.mip_solution))
@@ -117,11 +121,14 @@ def _run(highs: Any, effort: Effort, unit: float, clock: Clock) -> list[Floats]:
         is_enough = (
             found and effort.is_enough and effort.is_enough(state.mip_primal_bound * unit, state.mip_dual_bound * unit)
         )
-        if clock.is_up or is_late or is_enough:
+        clock.count(ROUND, entries)
+        if clock.is_up or is_late or is_enough or clock.work > most_work:
             event.interrupt()
 
     highs.cbMipImprovingSolution.subscribe(note)
     highs.cbMipInterrupt.subscribe(poll)
     highs.run()
     highs.clearCallbacks()
+    clock.count(ROUND, entries)
+    clock.count_pivots(highs.getInfo().simplex_iteration_count, entries)
     return found

@@ -28,6 +28,7 @@ from pyomo_dcscp.plugin.ipopt.options import Sorted, sort_options
 from pyomo_dcscp.plugin.log import Log
 from pyomo_dcscp.plugin.memory import Memory, Recollection
 from pyomo_dcscp.plugin.options import OPTIONS
+from pyomo_dcscp.plugin.progress import Progress
 from pyomo_dcscp.plugin.proof import OUR_SHARE, ask_scip, require_scip
 from pyomo_dcscp.plugin.report import Iteration, Report
 from pyomo_dcscp.problem.habit import habit_in
@@ -89,6 +90,7 @@ class _Solve:
     ) -> None:
         time_limit, self._callback = options.get("time_limit"), options.get("callback")
         self._clock, self._log = Clock(ipopts.time_limit if time_limit is None else time_limit), Log(streams)
+        self._progress = Progress(self._log, self._clock)
         for note in ipopts.notes:
             self._log.remark(note)
         self._model, self._settings, self._kept, self._warnings = model, settings, kept, ipopts.warnings
@@ -98,7 +100,7 @@ class _Solve:
         if settings.prove:
             require_scip()
         try:
-            with clock.catching_interrupts():
+            with clock.catching_interrupts(), self._progress.breaking_silences():
                 with clock.guarding():
                     reading, is_new = self._read()
                 with clock.paused_at(OUR_SHARE if settings.prove and not reading.switches else 1.0):
@@ -108,6 +110,7 @@ class _Solve:
                         judge = self._heard(reading, is_new)
                 if settings.prove:
                     self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
+                    self._progress.doing("SCIP")
                     with self._solving(reading):
                         ask_scip(judge, self._polished, clock)
         except OutOfTime:
@@ -118,6 +121,7 @@ class _Solve:
         judge.note(" ".join(self._warnings))
         with np.errstate(all="ignore"):
             report = Report(reading, judge.verdict(), settings.rewriting, clock.elapsed)
+        report.gains = self._progress.gains_to(report.outcome.objective)
         self._log.ending(report)
         report.log = self._log.text
         return report
@@ -188,7 +192,8 @@ class _Solve:
         else:
             settings = replace(settings, subsolver=PyomoEngine(settings.subsolver, self._model, reading, prepared))
         log.summary(prepared, settings)
-        watcher = Watcher(partial(self._watch, reading), log.remark)
+        self._progress.begin(prepared)
+        watcher = Watcher(partial(self._watch, reading), log.remark, self._progress.doing, self._progress.found)
         if last and (finding := resume(prepared, last, settings, clock, watcher)):
             return self._keep(reading, prepared, finding, last.engines)
         prepared, engines = self._prepared(problem, None) if last else prepared, Made()
@@ -200,8 +205,7 @@ class _Solve:
             return Prepared(problem, self._settings.rewriting, self._settings.largest_unit, earlier, habit)
 
     def _watch(self, reading: Reading, index: int, record: Record) -> bool:
-        if self._settings.starts == 1:
-            self._log.iteration(index, record)
+        self._log.iteration(index, record)
         with users_code():
             answer = self._callback and self._callback(Iteration(index, record, reading))
         return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -1,7 +1,9 @@
 """What tee=True prints."""
 
+import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TextIO
 
 from pyomo_dcscp.plugin.report import Report
@@ -18,6 +20,17 @@ class Log:
         self._streams = [stream for stream in streams if stream is not None]  # as sys.stdout is, with no console
         self._lines, self._started = list[str](), time.perf_counter()
         self._header = ""  # of the table, until its first line
+        self._last_line, self._lock = self._started, threading.Lock()
+        self._table = ""  # 'iterations' or 'runs'; with neither, each better point has a line
+
+    @property
+    def is_shown(self) -> bool:
+        return bool(self._streams)
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last line."""
+        return time.perf_counter() - self._last_line
 
     @property
     def text(self) -> str:
@@ -29,20 +42,37 @@ class Log:
         self._write(f"dcscp, algorithm '{settings.algorithm}'")
         whole = f" ({len(prepared.original.integers):,} integer)" * bool(len(prepared.original.integers))
         self._write(f"variables: {prepared.original.n:,}{whole}   rows: {count - 1:,} ({curved:,} nonlinear)")
-        if settings.starts == 1:
+        if settings.starts == 1 and not prepared.original.is_mixed_integer:
+            self._table = "iterations"
             self._header = ITERATION.format("iter", "objective", "violation", "step", "penalty", "subsolver")
-        else:
+        elif settings.starts not in (1, "auto"):
+            self._table = "runs"
             self._header = RUN.format("run", "objective", "best", "iterations", "seconds", "move", "ending")
 
     def remark(self, text: str) -> None:
         self._write(text)
 
+    def gain(self, line: str) -> None:
+        if self._table != "iterations":
+            self._write(line)
+
+    def aside(self, line: str) -> bool:
+        """From another thread. Says whether the streams took it; if not, the solve's own next line meets the error."""
+        with suppress(Exception):
+            self._write(line)
+            return True
+        return False
+
     def iteration(self, index: int, record: Record) -> None:
+        if self._table != "iterations":
+            return
         small = (f"{number:.2e}" for number in (record.violation, record.step))
         penalty = f"{record.penalty:.2e}" if record.penalty else "-"
         self._write_in_table(ITERATION.format(index, f"{record.objective:.8g}", *small, penalty, record.subsolver))
 
     def run(self, number: int, move: str, finding: Finding | None, best: Finding) -> None:
+        if self._table != "runs":
+            return
         values = ("-" if own is None or own.objective is None else f"{own.objective:.8g}" for own in (finding, best))
         iterations, seconds = len(finding.records) if finding else "-", time.perf_counter() - self._started
         words = move.replace("_", " ") or "-", _ending(finding)
@@ -59,10 +89,12 @@ class Log:
         self._write(line)
 
     def _write(self, line: str) -> None:
-        self._lines.append(line + "\n")
-        for stream in self._streams:
-            stream.write(self._lines[-1])
-            stream.flush()
+        with self._lock:
+            self._lines.append(line + "\n")
+            self._last_line = time.perf_counter()
+            for stream in self._streams:
+                stream.write(self._lines[-1])
+                stream.flush()
 
 
 def _ending(finding: Finding | None) -> str:

@@ -1,8 +1,9 @@
 """What a solve found, in the model's own terms. It travels on the results object."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_dcscp.bridge.components import root_of
 from pyomo_dcscp.bridge.reader import Reading
@@ -34,6 +35,15 @@ _INFEASIBLE = {
     Prover.HIGHS: "That rests on HiGHS, which finds no integer point in a linear outer model.",
     Prover.SCIP: "That rests on SCIP's own search.",
 }
+
+
+class Gain(NamedTuple):
+    """A better point. Its values have the user's sign."""
+
+    seconds: float
+    objective: float
+    bound: float | None
+    move: str
 
 
 class Iteration:
@@ -68,12 +78,13 @@ class Report:
     rewriting: Rewriting
     seconds: float
     log: str = ""
+    gains: Sequence[Gain] = ()
 
     def __reduce__(self) -> tuple:
         """Without the model."""
         parts = {"reading": reading_data(self.reading), "outcome": outcome_data(self.outcome)}
         own = {"rewriting": self.rewriting.name, "seconds": self.seconds, "log": self.log, "message": self.message}
-        return reduced("report", parts | own)
+        return reduced("report", parts | own | {"gains": [tuple(gain) for gain in self.gains]})
 
     @property
     def point(self) -> ByVariable | None:

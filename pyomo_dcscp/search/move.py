@@ -26,6 +26,7 @@ class Known(NamedTuple):
     is_a_minimum: bool = False  # it is shown to be one
     nearest: ByVariable | None = None  # the least infeasible point, while there is no feasible one
     bound: float = -math.inf
+    others: tuple[ByVariable, ...] = ()  # a few more feasible points, the best first
 
     def with_best_point(self, finding: Finding, sense: float) -> Finding:
         """For a task that ends where it began."""
@@ -42,6 +43,7 @@ class Task(NamedTuple):
 
 class End(Enum):
     FINISHED = auto()
+    EASY = auto()  # at less than a full effort, so that it does not count as a try
     RAN_OUT = auto()  # of its effort
     SPENT = auto()  # another task of this move would add little, so only `starts` buys one
 
@@ -62,4 +64,5 @@ class Move(NamedTuple):
     tries: float = 0  # and that many after each gain
     share: float = 1.0  # of the work, beside other moves that gain as much
     bought_effort: float = 1.0  # a factor, so that a cheap move's task is worth the run that `starts` spends on it
+    most_effort: Callable[[Prepared], float] = lambda _: 3.0  # a longer task would hold up the others
     pays: Callable[[Prepared], bool] = lambda _: True  # where it does not, only `starts` buys it a task, and seldom

@@ -32,7 +32,8 @@ class Pool:
         self._prepared, self._admit, self._gauge = prepared, admit, Gauge.of(prepared, settings)
         self.best, self._notes = admit(first.finding, prepared), first.notes or Notes()
         self.optima: list[Optimum] = []  # the best first
-        self._bound: Bound | None = first.finding.lower_bound
+        self.bound: Bound | None = first.finding.lower_bound
+        self._others: list[tuple[float, ByVariable]] = []
         self._failure = ""  # the words of the last task that failed
 
     @property
@@ -44,12 +45,21 @@ class Pool:
         """No other point could change the answer."""
         lowest = None if self.best.x is None else self.lowest
         is_solved_system = lowest is not None and self._prepared.problem.is_system
-        is_closed = self._bound is not None and self._gauge.is_closed(lowest, self._bound.value)
+        is_closed = self.bound is not None and self._gauge.is_closed(lowest, self.bound.value)
         return bool(self.best.ray) or is_closed or is_solved_system
 
     def known(self) -> Known:
-        best, bound = self.best, self._bound.value if self._bound else -math.inf
-        return Known(self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, best.nearest, bound)
+        best, bound = self.best, self.bound.value if self.bound else -math.inf
+        return Known(
+            self._gauge,
+            self._notes,
+            best.x,
+            self.lowest,
+            best.minimum is not None,
+            best.nearest,
+            bound,
+            tuple(x for _, x in self._others),
+        )
 
     def add(self, result: Result, corrects: bool = False) -> float:
         """Gives the share by which the best value has fallen, up to 1; or 0, if that is not clearly so.
@@ -58,8 +68,8 @@ class Pool:
         """
         finding, best = result.finding, self.best
         self._notes = self._notes.joined(result.notes) if result.notes else self._notes
-        if (bound := finding.lower_bound) and (self._bound is None or bound.value > self._bound.value):
-            self._bound = bound
+        if (bound := finding.lower_bound) and (self.bound is None or bound.value > self.bound.value):
+            self.bound = bound
         self._failure = finding.detail if finding.failure else self._failure
         if finding.ray:
             self.best = finding
@@ -69,6 +79,11 @@ class Pool:
         elif corrects or self._is_better(finding):
             finding = self._admit(finding, self._prepared)
             self.best = finding if finding.x is not None or best.x is None else best
+        for other in (best, finding):
+            if other.x is not None and all(
+                abs(self._value(other) - v) > self._margin(v) for v in [self.lowest, *(v for v, _ in self._others)]
+            ):
+                self._others = sorted([*self._others, (self._value(other), other.x)], key=lambda own: own[0])[:6]
         gain = self._value(best) - self.lowest
         return min(gain / self._gauge.size(self.lowest), 1.0) if gain > self._margin(self.lowest) else 0.0
 
@@ -94,7 +109,7 @@ class Pool:
         best, sense = self.best, self._prepared.original.sense
         optima = [(sense * optimum.value + 0.0, optimum.count) for optimum in self.optima]
         detail = best.detail if best.failure else f"{best.detail} {self._failure}".strip()
-        return replace(best, detail=detail, lower_bound=self._bound, optima=optima)
+        return replace(best, detail=detail, lower_bound=self.bound, optima=optima)
 
     def _is_better(self, finding: Finding) -> bool:
         """Between points of much the same value, one that is shown to be a minimum is the better."""

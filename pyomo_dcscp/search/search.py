@@ -2,15 +2,19 @@
 
 A run is a descent or a task, and then the tasks that the default allows after it. `starts` says how many runs to make.
 Further runs go in batches that know only the earlier batches, so the answer does not depend on the workers.
+
+A *timed* search, with starts='auto' and a time limit, gives that up: a worker that is free gets a task at once.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pyomo_dcscp.descent.conclusion import concluded
 from pyomo_dcscp.descent.descend import descend
 from pyomo_dcscp.descent.run import Run, Watcher
+from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.search.integers.finish import finish
 from pyomo_dcscp.search.integers.opening import open_search
 from pyomo_dcscp.search.move import Result, Task
@@ -23,87 +27,137 @@ from pyomo_dcscp.search.workers.remote import perform
 from pyomo_dcscp.verdicts.evidence import Finding, Stop
 from pyomo_dcscp.verdicts.judge import LIMITS
 
-Progress = Callable[[int, str, Finding | None, Finding], None]  # a run's number, move and end unless lost; the best
+Ending = Callable[[int, str, Finding | None, Finding], None]  # a run's number, move and end unless lost; the best
+
+# Shares of the time limit, in a timed search with integers.
+DEFAULT_SHARE = 0.2  # for the default's moves alone
+FINISH_SHARE = 0.06  # for the last digits and the duals of one point
 
 
-def search(run: Run, admit: Admit, progress: Progress) -> Finding:
+def search(run: Run, admit: Admit, ending: Ending) -> Finding:
     """`run` is the first, not yet begun."""
-    work = run.clock.work
-    with np.errstate(all="ignore"):
-        first = open_search(run) if run.prepared.original.is_mixed_integer else Result(descend(run))
-        state = _Search(run, Pool(first, run.prepared, run.settings, admit), run.clock.work - work)
-    if _is_cut_short(ending := concluded(run, lambda: state.go_on(progress))):
-        state.pool.cut_short(ending)
+    work, is_timed = run.clock.work, run.settings.starts == "auto" and run.clock.deadline < math.inf
+    quiet = run.watch._replace(remark=lambda _: None)  # a further run has one line in the log, at the most
+    with Workers(run.prepared, run.settings, run.clock, quiet) as workers:
+        if is_timed and not run.prepared.problem.is_small:
+            workers.start()
+        with np.errstate(all="ignore"):
+            first = open_search(run) if run.prepared.original.is_mixed_integer else Result(descend(run))
+            state = _Search(run, Pool(first, run.prepared, run.settings, admit), run.clock.work - work, is_timed)
+        if _is_cut_short(last := concluded(run, lambda: state.go_on(workers, ending))):
+            state.pool.cut_short(last)
     return state.tally.added_to(state.pool.finding())
 
 
 class _Search:
-    def __init__(self, run: Run, pool: Pool, first_work: float) -> None:
+    def __init__(self, run: Run, pool: Pool, first_work: float, is_timed: bool) -> None:
         self._prepared, self._settings, self._clock, self._watch = run.prepared, run.settings, run.clock, run.watch
-        self.pool, self.tally = pool, Tally(run.settings, run.prepared.original.is_mixed_integer)
-        self._scheduler = Scheduler(run.prepared, MOVES, first_work)
+        self._has_integers, self._is_timed = run.prepared.original.is_mixed_integer, is_timed
+        self.pool, self.tally = pool, Tally(run.settings, self._has_integers, is_timed)
+        self._scheduler = Scheduler(run.prepared, MOVES, first_work, self._has_integers)
         escape = run.settings.escape
         self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
         self._has_given_up = run.has_an_allowance and pool.best.x is None
         self._finished: object = None  # the last best point with integers that got its last digits
+        self._show()
 
-    def go_on(self, progress: Progress) -> Finding:
+    def go_on(self, workers: Workers, ending: Ending) -> Finding:
         pool, tally, clock = self.pool, self.tally, self._clock
+        is_streamed = self._is_timed and self._has_integers  # then the default's moves compete with all others
         try:
             if not (self._stays() or self._has_given_up):
-                self._follow_up(self._watch)
+                self._follow_up(self._watch, DEFAULT_SHARE / workers.count**2 if is_streamed else math.inf)
         finally:
             tally.count(pool.best, is_gain=True)
         if self._settings.starts == 1:
             return Finding()
         pool.count_end(pool.best)
-        progress(1, "", pool.best, pool.best)
+        ending(1, "", pool.best, pool.best)
 
-        quiet = self._watch and self._watch._replace(remark=lambda _: None)  # a further run has one line in the log
-        with Workers(self._prepared, self._settings, clock, quiet) as workers:
-            while not (pool.is_settled or clock.is_up):
-                if not (batch := self._scheduler.next_batch(pool.known(), tally.batch_size(pool.optima))):
-                    break
-                for task, result in zip(batch, workers.results(batch)):
-                    progress(tally.runs + 1, task.move, self._further_run(task, result, quiet), pool.best)
-                tally.lost_cause, tally.remark = workers.lost_cause, workers.remark
+        for task, result in self._as_they_end(workers) if self._is_timed else self._in_batches(workers):
+            ending(tally.runs + 1, task.move, self._further_run(task, result, workers.watch, is_streamed), pool.best)
+            tally.lost_cause, tally.remark = workers.lost_cause, workers.remark
+            if is_streamed and clock.is_past(1 - 2 * FINISH_SHARE):
+                self._finish(workers.watch, FINISH_SHARE)
+        if is_streamed and not clock.is_up:
+            self._finish(workers.watch)
         is_unfinished = clock.interrupted or (clock.is_up and pool.best.minimum is None and not pool.is_settled)
         return Finding(Stop.at_limit(clock) if is_unfinished else Stop.FINISHED)
 
+    def _in_batches(self, workers: Workers) -> Iterator[tuple[Task, Result | None]]:
+        while self._hand_out(workers, self.tally.batch_size(self.pool.optima)):
+            while ended := workers.next_result(in_order=True):
+                yield ended
+
+    def _as_they_end(self, workers: Workers) -> Iterator[tuple[Task, Result | None]]:
+        while not self.pool.is_settled:
+            self._hand_out(workers, min(workers.count - workers.busy, self.tally.batch_size(self.pool.optima)))
+            if not (ended := workers.next_result(in_order=False)):
+                return
+            yield ended
+
+    def _hand_out(self, workers: Workers, count: int) -> bool:
+        if self.pool.is_settled or self._clock.is_up:
+            return False
+        workers.submit(tasks := self._scheduler.next_batch(self.pool.known(), count))
+        return bool(tasks)
+
     def _stays(self) -> bool:
         """In the basin of the first descent."""
-        return self.pool.best.x is not None and not self._escapes and not self._prepared.original.is_mixed_integer
+        return self.pool.best.x is not None and not self._escapes and not self._has_integers
 
-    def _further_run(self, task: Task, result: Result | None, watch: Watcher | None) -> Finding | None:
+    def _further_run(self, task: Task, result: Result | None, watch: Watcher, is_streamed: bool) -> Finding | None:
         pool, before = self.pool, self.pool.best
         if result is None:
             self.tally.count(None, is_gain=False)
             return None
-        is_gain = (gain := pool.add(result)) > 0
+        is_gain = (gain := self._add(task, result)) > 0
         is_good = not is_gain and pool.count_end(result.finding) in (0, 1, 2)
         self._scheduler.account_for(task, result, gain, is_good)
-        if pool.best is not before and not self._clock.is_up:
+        if pool.best is not before and not (self._clock.is_up or is_streamed):
             self._follow_up(watch)
         if is_gain:
             pool.count_end(pool.best)
         self.tally.count(end := pool.best if is_gain else result.finding, is_gain)
         return end
 
-    def _follow_up(self, watch: Watcher | None) -> None:
+    def _follow_up(self, watch: Watcher, share: float = math.inf) -> None:
         """The tasks that the default allows, one at a time. They add to the history of the best point."""
         pool, settings = self.pool, self._settings
         if _is_cut_short(pool.best) or not settings.is_auto:
             return
-        while not pool.is_settled and (task := self._scheduler.next_due(pool.known())):
+        while not (pool.is_settled or self._clock.is_past(share)) and (task := self._scheduler.next_due(pool.known())):
             result = perform(self._continued(task.number, watch), task)
-            self._scheduler.account_for(task, result, pool.add(result))
+            self._scheduler.account_for(task, result, self._add(task, result))
             if _is_cut_short(result.finding):
                 return pool.cut_short(result.finding)
-        if self._prepared.original.is_mixed_integer and pool.best.x is not None and pool.best.x is not self._finished:
-            pool.add(finish(self._continued(0, watch), pool.known()), corrects=True)
-            self._finished = pool.best.x
+        if not self._clock.is_past(share):
+            self._finish(watch, FINISH_SHARE if share < 1 and not pool.is_settled else 1.0)
 
-    def _continued(self, number: int, watch: Watcher | None) -> Run:
+    def _finish(self, watch: Watcher, share: float = 1.0) -> None:
+        pool, clock = self.pool, self._clock
+        if not self._has_integers or pool.best.x is None or pool.best.x is self._finished:
+            return
+        watch.doing("last digits")
+        with clock.paused_after(share):
+            result = finish(self._continued(0, watch), pool.known())
+        pool.add(result, corrects=result.finding.stop is not Stop.TIME_LIMIT or share == 1)
+        self._finished = pool.best.x
+        self._show()
+
+    def _add(self, task: Task, result: Result) -> float:
+        gain = self.pool.add(result)
+        self._watch.doing(task.move)
+        self._show()
+        return gain
+
+    def _show(self) -> None:
+        bound = self.pool.bound
+        self._watch.found(
+            self.pool.lowest, bound.value if bound and Fidelity.RELAXATION in bound.fidelity else -math.inf
+        )
+
+    def _continued(self, number: int, watch: Watcher) -> Run:
         run = Run(self._prepared, self._settings, self._clock, watch, number)
         run.records, run.start = self.pool.best.records, self.pool.best.start
         return run

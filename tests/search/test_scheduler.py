@@ -14,7 +14,7 @@ NO_POINT, A_POINT = Known(None, None), Known(None, None, x=[0.0], lowest=1.0)
 
 def scheduler_of(**moves):
     table = {name: Move(None, **{"suits": lambda *_: True} | own) for name, own in moves.items()}
-    return Scheduler(None, table, least_work=1)
+    return Scheduler(None, table, first_work=1, has_integers=False)
 
 
 def settle(scheduler, task, work=100, gain=0.0, end=End.FINISHED):

@@ -8,19 +8,22 @@ import numpy as np
 
 from pyomo_dcscp.descent.conclusion import concluded, cut_short
 from pyomo_dcscp.descent.descend import descend_on
-from pyomo_dcscp.descent.newton.polishing import Polishing
+from pyomo_dcscp.descent.newton.polishing import NEAR, Polishing
 from pyomo_dcscp.descent.run import Ended, Run
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.problem.prepared.point import Point
-from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
+from pyomo_dcscp.search.integers.continuous import Ends, newton_in, settled, walk_in
 from pyomo_dcscp.search.integers.notes import Notes, key_of
 from pyomo_dcscp.search.move import End, Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Bound, Finding
 
 PRUNED = 0.4  # of the gap that is wanted, by which a cutoff lies below the best point; HiGHS may take another half
-CREDIT = 2  # assignments on which convex steps may fail, beyond those that they rescue
+CREDIT = 2  # assignments on which the second method may fail, beyond those that it rescues
 FIXED_SHARE = 0.1  # of the time limit, for Newton's method on one assignment
-FIXED = Polishing(1e-2, branched=True, steps=150, patience=25, is_square=True)
+FIXED = Polishing(1e-2, branched=True, rescaled=True, steps=150, patience=25, is_square=True)
+CLOSING = replace(FIXED, barrier=NEAR, steps=60)
+PRICE, RADIUS = 10.0, 0.3  # of a walk's first step
+NEARLY_MET = 1e-3  # the sum of the rows' violations, in their sizes
 
 
 class Assignments:
@@ -96,18 +99,40 @@ class Assignments:
         run.check_limits()
         if is_solved and run.is_feasible(point):
             return point
-        with run.clock.paused_after(FIXED_SHARE):
-            polished = newton_in(run, x, box, FIXED)
-        if polished is None:
+        first, second = (self._by_walk, self._by_newton) if self._walks_first else (self._by_newton, self._by_walk)
+        if not (ends := first(x, box)):
             return point
-        self.learnt.latest = polished.point.x
-        ends = list(filter(None, (polished.point, polished.on_the_way)))
         if not any(map(run.is_feasible, ends)) and self._has_credit():
-            ends += filter(None, [convex_steps_in(run, x, box)])
-            self.learnt.rescues += 1 if run.is_feasible(ends[-1]) else -1
+            ends += second(x, box)
+            is_rescued = any(map(run.is_feasible, ends))
+            self.learnt.rescues += 1 if is_rescued else -1
+            self.learnt.walks_lead += is_rescued * (1 if second == self._by_walk else -1)
         for end in ends:
             self.offer(end.x, assignment)
-        return polished.point
+        self.learnt.latest = (end := min(ends, key=lambda end: (not run.is_feasible(end), end.violation))).x
+        return end
+
+    @property
+    def _walks_first(self) -> bool:
+        """Whichever has more often found a point that the other missed. At first, whichever is the faster."""
+        prepared, lead = self.run.prepared, self.notes.walks_lead
+        return not prepared.convexity.is_convex and (lead > 0 if lead else not prepared.problem.is_small)
+
+    def _by_newton(self, x: ByVariable, box: Ends, how: Polishing = FIXED) -> list[Point]:
+        with self.run.clock.paused_after(FIXED_SHARE * (1 if self.run.best else 2)):
+            polished = newton_in(self.run, x, box, how)
+        return list(filter(None, (polished.point, polished.on_the_way))) if polished else []
+
+    def _by_walk(self, x: ByVariable, box: Ends) -> list[Point]:
+        """Newton's method goes on from an end that may be the best, unless the LPs have left it nothing to do."""
+        run = self.run
+        with run.clock.paused_after(FIXED_SHARE):
+            if self.notes.has_dear_lps or (walk := walk_in(run, x, box, PRICE, RADIUS)) is None:
+                return []
+            end = settled(run, walk, self.cutoff)
+        is_done = run.is_feasible(end) and walk.is_at_a_vertex
+        is_near = walk.violation < NEARLY_MET and end.objective < self.cutoff + NEARLY_MET * end.objective_size
+        return [end, *(self._by_newton(end.x, box, CLOSING) if is_near and not is_done else [])]
 
     def _has_credit(self) -> bool:
         """While there is no point, each task has some."""

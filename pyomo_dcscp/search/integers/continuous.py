@@ -1,14 +1,14 @@
 """The continuous problems in a box on the user's variables: the relaxation, or what a fixed assignment leaves."""
 
-from contextlib import suppress
+import math
 
 import numpy as np
 
+from pyomo_dcscp.descent.linear.settling import iterates
+from pyomo_dcscp.descent.linear.walk import Walk
 from pyomo_dcscp.descent.newton.polish import Polished
 from pyomo_dcscp.descent.newton.polishing import Polishing
-from pyomo_dcscp.descent.run import Ended, Run
-from pyomo_dcscp.descent.stepping import Stepping
-from pyomo_dcscp.descent.two_phases import two_phases
+from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
@@ -19,43 +19,45 @@ from pyomo_dcscp.search.integers.presolve import Presolve
 Ends = tuple[ByVariable, ByVariable]
 
 INWARD = 1e-3, 0.1  # shares of a size, by which a start leaves its bounds if a function is undefined on them
-CONVEX_SHARE = 0.15  # of the time limit, for the convex steps in one box
-FIRM = Stepping(10.0, polishing=Polishing(patience=60), second_polish=False)
+WALK_STEPS = 80
+WALK_ACCURACY = 1e-4
 
 
 def newton_in(run: Run, x: ByVariable, box: Ends, how: Polishing) -> Polished | None:
     """None if the linear rows rule the box out, or nothing is defined."""
-    prepared, own = run.prepared, slice(run.prepared.original.n)
-    if (limits := _limits(prepared, x, box)) is None:
-        return None
+    limits = _limits(run.prepared, x, box)
+    start = limits and _defined_start(run.prepared, x, limits)
+    return run.polish(start, limits, how) if start and limits else None
+
+
+def walk_in(run: Run, x: ByVariable, box: Ends, price: float, radius: float) -> Walk | None:
+    """The same for linear steps, which choose the piece of each max as they go."""
+    problem = run.prepared.problem
+    limits = _presolved(run.prepared, Limits(problem.lower, problem.upper, *problem.relaxed_rows), box)
+    start = limits and _defined_start(run.prepared, x, limits)
+    return Walk(start, limits, price, radius, run.clock) if start and limits else None
+
+
+def settled(run: Run, walk: Walk, ceiling: float = math.inf) -> Point:
+    """Its lowest feasible point, or else its last."""
+    points = list(iterates(walk, run.incumbent.tolerance, WALK_STEPS, WALK_ACCURACY, ceiling))
+    feasible = (point for point in points if point.is_defined and run.is_feasible(point))
+    return min(feasible, key=lambda point: point.objective, default=walk.point)
+
+
+def _defined_start(prepared: Prepared, x: ByVariable, limits: Limits) -> Point | None:
+    own = slice(prepared.original.n)
     lower, upper = limits.lower[own], limits.upper[own]
-    for share in (0.0, *INWARD):
-        margin = share * np.minimum(upper - lower, prepared.scale.typical[own])
-        if (start := Point(prepared, np.clip(x[own], lower + margin, upper - margin))).is_defined:
-            return run.polish(start, limits, how)
-    return None
-
-
-def convex_steps_in(run: Run, x: ByVariable, box: Ends) -> Point | None:
-    """Convex steps before Newton's. They cost several times as much, and end feasible far more often."""
-    prepared, original, own = run.prepared, run.prepared.original, slice(run.prepared.original.n)
-    if (limits := _limits(prepared, x, box)) is None or (limits.lower == limits.upper).all():
-        return None
-    is_pinned = (limits.lower == limits.upper)[own]
-    is_pinned[[substitution.variable for substitution in prepared.problem.substitutions]] = False
-    lower, upper = (np.where(is_pinned, limits.lower[own], end) for end in box)
-    part = Prepared(
-        original.restricted(lower, upper, original.start), run.settings.rewriting, run.settings.largest_unit
-    )
-    inner = Run(part, run.settings, run.clock)
-    with suppress(Ended), run.clock.paused_after(CONVEX_SHARE):
-        two_phases(inner, np.clip(x[own], part.box.lower[own], part.box.upper[own]), FIRM)
-    return (found := inner.best or inner.closest) and Point.at_values(prepared, found.values)
+    margins = (share * np.minimum(upper - lower, prepared.scale.typical[own]) for share in (0.0, *INWARD))
+    starts = (Point(prepared, np.clip(x[own], lower + margin, upper - margin)) for margin in margins)
+    return next((start for start in starts if start.is_defined), None)
 
 
 def _limits(prepared: Prepared, x: ByVariable, box: Ends) -> Limits | None:
-    own = slice(prepared.original.n)
-    limits = Piece.at(Point.at_values(prepared, np.clip(x[own], *box))).limits
-    lower, upper = limits.lower.copy(), limits.upper.copy()
+    return _presolved(prepared, Piece.at(Point.at_values(prepared, np.clip(x[: len(box[0])], *box))).limits, box)
+
+
+def _presolved(prepared: Prepared, limits: Limits, box: Ends) -> Limits | None:
+    lower, upper, own = limits.lower.copy(), limits.upper.copy(), slice(prepared.original.n)
     lower[own], upper[own] = np.maximum(lower[own], box[0]), np.minimum(upper[own], box[1])
     return None if (lower > upper).any() else prepared.derived(Presolve)(limits._replace(lower=lower, upper=upper))

@@ -26,6 +26,9 @@ GAP = 1e-3  # a smaller one spends nodes on digits that the tangents do not have
 ROUGH_GAP = 0.05  # for a rounding
 SOLUTIONS_CUT = 8  # of one MILP's, how many give cuts
 SOLUTIONS_FIXED = 2  # and how many are solved further, at a Newton solve each
+LOOSE = 0.03, 0.0, 1.0, 0.2  # penalties on the tangents of an LP that is to show another region, in turn
+FIRM = 30.0  # the penalty on tangents that are exact
+BRIEF = 3e5  # work, for a MILP on a neighbourhood; with less, more of them are searched, and smaller ones
 FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MILP steps seldom add to flips
 
 # Shares of the time limit. Without one, the counts alone end a step.
@@ -61,6 +64,12 @@ class MilpSteps:
         point = self._run.best or self.assignments.relaxed
         return point.objective if point.is_defined else self._gauge.constant
 
+    @property
+    def _longest(self) -> float:
+        """The share of the time limit for one MILP that finds nothing. It is never much more than all before it had."""
+        clock = self._run.clock
+        return max(SHARE, 0.6 * clock.elapsed / (clock.limit or 1.0))
+
     def untried(self, step: Step) -> Step:
         return replace(step, without=[np.frombuffer(key) for key in sorted(self.assignments.notes.tried)])
 
@@ -69,11 +78,12 @@ class MilpSteps:
         size = max(self._gauge.size(self.objective), min(self._run.prepared.scale.least_cost, 1.0))
         return self._solve(step, effort, size, self._gauge.origin(self.objective))
 
-    def take(self, step: Step, nodes: int = NODES, gap: float = GAP, share: float = SHARE) -> MilpAnswer:
+    def take(
+        self, step: Step, nodes: int = NODES, gap: float = GAP, share: float = SHARE, work: float = math.inf
+    ) -> MilpAnswer:
         self._run.check_limits()
-        clock, is_optional = self._run.clock, step.towards is None and not self.master.outer.is_exact
-        with clock.paused_at(LAST_SHARE), clock.paused_after(1.5 * share if is_optional else 1.0):
-            answer = self.solve(step, self._effort(step, nodes, gap, share))
+        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(self._longest):
+            answer = self.solve(step, self._effort(step, nodes, gap, share, work))
         self._follow(answer, is_optimal=step.towards is None)
         return answer
 
@@ -85,7 +95,8 @@ class MilpSteps:
         effort = self._effort(step, nodes, gap, share)
         if gauge.rel_gap > GLOBAL or gauge.abs_gap:
             effort = effort._replace(is_enough=lambda f, bound: gauge.is_closed(f + origin, bound + origin))
-        with self._run.clock.paused_at(LAST_SHARE):
+        longest = self._longest if self._run.best is None and not self._run.prepared.problem.is_linear else 1.0
+        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(longest):
             answer = self._solve(step, effort, gauge.fine_size(self.objective), origin)
         value = max(assignments.floor, min([answer.bound, *(floor for _, floor in bounded)]))
         assignments.bound = Bound(value, Prover.HIGHS, self._run.prepared.problem.fidelity & Fidelity.RELAXATION)
@@ -96,7 +107,28 @@ class MilpSteps:
         target = self._run.prepared.original.assignment_at(point.values)
         is_whole = (np.abs(target - np.round(target)) <= TOUCHING).all()
         if not (is_whole and self.fix(np.round(target), point.x) and self._run.best is not None):
-            self.take(Step(point.x, 1.0, towards=target), NODES, ROUGH_GAP, ROUNDING_SHARE)
+            self.take(self.untried(Step(point.x, 1.0, towards=target)), NODES, ROUGH_GAP, ROUNDING_SHARE)
+
+    def relaxed(self, step: Step) -> Floats | None:
+        """The columns that solve its LP."""
+        with self._run.clock.paused_after(SHARE):
+            answer = self.solve(replace(step, is_relaxed=True), Effort(seed=self._seed))
+        for columns in answer.solutions[:1]:
+            self._tangents.cut_at(columns)
+        return answer.solutions[0] if answer.solutions else None
+
+    def complete(self, step: Step, target: Floats) -> None:
+        """What is whole in a fractional assignment stays. If that leaves no solution, some nearby is freed too."""
+        master, is_split = self.master, np.abs(target - np.round(target)) > TOUCHING
+        if not is_split.any():
+            is_split[self._run.rng.integers(len(is_split))] = True
+        distances = master.structure.distances(master.discrete[is_split], self._run.rng)[master.discrete]
+        for count in (is_split.sum(), 3 * is_split.sum() + 10):
+            free = distances <= np.sort(distances)[min(count, len(distances)) - 1]
+            within = self.untried(replace(step, around=np.round(target), free=free))
+            answer = self.take(within, NODES, GAP, ROUNDING_SHARE if self._run.best is None else SHARE / 2, 2 * BRIEF)
+            if answer.solutions or not answer.is_finished:
+                break
 
     def fix(self, assignment: Floats, x: ByVariable, is_solved: bool = False, again: bool = False) -> bool:
         """With cuts at the end. Says whether it was new."""
@@ -104,9 +136,9 @@ class MilpSteps:
             self._tangents.cut_at(self.master.outer.columns_at(end.x))
         return end is not None
 
-    def _effort(self, step: Step, nodes: int, gap: float, share: float) -> Effort:
+    def _effort(self, step: Step, nodes: int, gap: float, share: float, work: float = math.inf) -> Effort:
         clock, cutoff = self._run.clock, self.assignments.cutoff if step.towards is None else math.inf
-        return Effort(nodes, gap, share * (clock.deadline - clock.started), cutoff, self._seed)
+        return Effort(nodes, gap, share * clock.limit, work, cutoff, self._seed)
 
     def _solve(self, step: Step, effort: Effort, size: float, origin: float) -> MilpAnswer:
         answer = self.master.solve(step, self._tangents, effort, self._run.clock, size, origin)

@@ -16,7 +16,9 @@ class Notes:
     bounded: list[tuple[Floats, float]] = field(default_factory=list)  # assignments that a proof skips, with bounds
     cuts: list[Cuts] = field(default_factory=list)
     nodes: int = 0  # of HiGHS's trees
-    rescues: int = 0  # assignments that convex steps made feasible after Newton's method failed, less the others
+    rescues: int = 0  # assignments that a second method made feasible, less those on which it failed too
+    walks_lead: int = 0  # of those rescues, the ones by linear steps, less the ones by Newton's method
+    has_dear_lps: bool = False  # linear steps on the relaxation ran out of time, where Newton's method did not
     is_exhausted: bool = False  # the outer model has no untried assignment that could beat the best
 
     def joined(self, later: "Notes") -> "Notes":
@@ -30,6 +32,8 @@ class Notes:
             self.cuts + later.cuts,
             self.nodes + later.nodes,
             self.rescues + later.rescues,
+            self.walks_lead + later.walks_lead,
+            self.has_dear_lps or later.has_dear_lps,
             self.is_exhausted or later.is_exhausted,
         )
 

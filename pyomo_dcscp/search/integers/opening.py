@@ -11,13 +11,13 @@ from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.search.integers.assignments import Assignments
-from pyomo_dcscp.search.integers.continuous import convex_steps_in, newton_in
+from pyomo_dcscp.search.integers.continuous import Ends, newton_in, settled, walk_in
 from pyomo_dcscp.search.integers.notes import Notes
 from pyomo_dcscp.search.move import End, Known, Result
 from pyomo_dcscp.verdicts.gap import Gauge
 
 RELAXATION_SHARE = 0.12  # of the time limit
-RELAXATION = Polishing(patience=60, regularised=False)
+RELAXATION = Polishing(patience=60, regularised=False, rescaled=True)
 
 
 def open_search(run: Run) -> Result:
@@ -35,22 +35,39 @@ def open_search(run: Run) -> Result:
                 assignments.fix(assignment, point.x)
         if not prepared.problem.is_linear:
             run.check_limits()
-            assignments.learnt.relaxed = assignments.learnt.latest = relax(run, centre).x
+            assignments.learnt.relaxed = assignments.learnt.latest = relax(run, centre, assignments.learnt).x
         return End.FINISHED
 
     return assignments.result_of(work)
 
 
-def relax(run: Run, start: ByVariable) -> Point:
-    """Newton's method on the model without integrality, and convex steps if that fails."""
-    box = run.prepared.original.lower, run.prepared.original.upper
-    with run.clock.paused_after(RELAXATION_SHARE):
-        polished = newton_in(run, start, box, RELAXATION)
-    point = polished.point if polished and not polished.diverged else Point(run.prepared, start)
-    if polished and (polished.point.violation <= DEPTH or run.prepared.convexity.is_convex):
-        return point
-    other = convex_steps_in(run, start, box)
-    return other if other and other.is_defined and (polished is None or other.violation < point.violation) else point
+def relax(run: Run, start: ByVariable, notes: Notes) -> Point:
+    """The model without integrality, by Newton's method and by linear steps, until one has met the rows."""
+    prepared, ends, was_late = run.prepared, list[Point](), list[bool]()
+    methods = (
+        [_by_newton]
+        if prepared.convexity.is_convex
+        else [_by_newton, _by_walk][:: 1 if prepared.problem.is_small else -1]
+    )
+    for number, method in enumerate(methods, 1):
+        with run.clock.paused_after(number * RELAXATION_SHARE):
+            ends += filter(None, [method(run, start, (prepared.original.lower, prepared.original.upper))])
+            was_late.append(run.clock.is_up)
+        if ends and ends[-1].violation <= DEPTH:
+            notes.walks_lead = (number > 1) * (1 if method is _by_walk else -1)
+            notes.has_dear_lps = notes.walks_lead < 0 and was_late[0]
+            break
+    return min(ends, key=lambda end: end.violation, default=Point(prepared, start))
+
+
+def _by_newton(run: Run, start: ByVariable, box: Ends) -> Point | None:
+    polished = newton_in(run, start, box, RELAXATION)
+    return polished.point if polished and not polished.diverged else None
+
+
+def _by_walk(run: Run, start: ByVariable, box: Ends) -> Point | None:
+    walk = walk_in(run, start, box, 1.0, 0.5)
+    return end if walk and (end := settled(run, walk)).is_defined and run.prepared.is_tame(end.x).all() else None
 
 
 def _has_an_assignment(problem: Problem, x: ByVariable) -> bool:

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer, solve_milp
@@ -20,6 +19,7 @@ from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.outer.builder import Builder
 from pyomo_dcscp.search.outer.model import OuterModel
+from pyomo_dcscp.search.outer.structure import Structure
 from pyomo_dcscp.search.outer.tangents import Tangents, stacked
 
 BOX = 1e3  # in sizes: around the reference, for a step that is unbounded without it
@@ -34,6 +34,9 @@ class Step:
     towards: Floats | None = None  # a fractional assignment; the distance to it replaces the objective
     around: Floats | None = None  # an assignment to stay near
     free: Mask | None = None  # the part of that which may change
+    changes: int | None = None  # how many of those may
+    held: Mask | None = None  # columns that keep the values which they have at `at`
+    is_relaxed: bool = False  # no column need be whole
     without: Sequence[Floats] = ()  # assignments that it must not give
 
 
@@ -42,7 +45,7 @@ class Master:
 
     def __init__(self, prepared: Prepared, reference: ByVariable) -> None:
         self._prepared = prepared
-        self.outer = outer = OuterModel(prepared)
+        self.outer = outer = OuterModel(prepared, reference)
         windows = [window for own in outer.windows for window in own]
         self.discrete: Indices = np.append(prepared.original.integers, windows).astype(np.intp)
         self.lower, self.upper = outer.lower[self.discrete], outer.upper[self.discrete]
@@ -100,6 +103,12 @@ class Master:
             extra.add_with_slacks(rows, step.penalty * unit / variation, sizes)
         if (around := step.around) is not None and step.free is not None:
             lower[self.discrete[~step.free]] = upper[self.discrete[~step.free]] = around[~step.free]
+        if around is not None and step.changes is not None:
+            entries, constant = self._changes(around)
+            extra.add_row(entries, upper=step.changes - constant)
+        if step.held is not None and step.at is not None:
+            values = np.clip(np.nan_to_num(outer.columns_at(step.at)), lower, upper)
+            lower[step.held] = upper[step.held] = np.where(outer.is_integer, np.round(values), values)[step.held]
         for assignment in filter(self.can_rule_out, step.without):
             if step.free is None or around is None or np.array_equal(assignment[~step.free], around[~step.free]):
                 self._add_no_good(assignment, extra)
@@ -109,7 +118,7 @@ class Master:
         ]
         rows = stacked([outer.rows, tangents.cuts, *extra.rows()], len(columns[0]))
         offset = self._prepared.problem.forms[0].constant if step.towards is None else 0.0
-        return Milp(columns[0], offset, rows, columns[1], columns[2], columns[3] > 0, columns[4])
+        return Milp(columns[0], offset, rows, columns[1], columns[2], columns[3] > step.is_relaxed, columns[4])
 
     def _changes(self, assignment: Floats) -> tuple[dict[int, float], float]:
         """The distance from it in those integers that it has on a bound, as entries and a constant."""
@@ -135,22 +144,9 @@ class Master:
             extra.add_row({distance: 1.0, column: -1.0}, lower=-value)
             extra.add_row({distance: 1.0, column: 1.0}, lower=value)
 
-    def neighbourhood(self, share: float, rng: np.random.Generator) -> Mask:
-        """That share of an assignment's entries which short rows join most closely to a random one."""
-        edges, count = self._edges, len(self._sizes)
-        weights = np.log1p(np.bincount(edges.row))[edges.row] * rng.exponential(size=edges.nnz)
-        ends = edges.col.astype(np.int32), (count + edges.row).astype(np.int32)  # SciPy before 1.15 takes no others
-        graph = sparse.csr_array((weights, ends), shape=(count + edges.shape[0],) * 2)
-        if not len(moves := np.flatnonzero(self.lower < self.upper)):
-            return np.zeros(len(self.discrete), dtype=bool)
-        distances = dijkstra(graph, directed=False, indices=self.discrete[rng.choice(moves)])[self.discrete[moves]]
-        is_free = np.zeros(len(self.discrete), dtype=bool)
-        is_free[moves[np.lexsort((rng.random(len(moves)), distances))[: max(2, round(share * len(moves)))]]] = True
-        return is_free
-
     @cached_property
-    def _edges(self) -> sparse.coo_array:
-        return sparse.coo_array(stacked([self.outer.rows, self.tangents.local_rows(self._reference)[0]]).matrix)
+    def structure(self) -> Structure:
+        return Structure(self.outer, self._sizes)
 
 
 class _Extra:

@@ -34,6 +34,7 @@ Quadratic = dict[tuple[int, int], float]
 
 DENSE = 8  # terms for each variable, beyond which a nonconvex quadratic is split by its eigenvalues
 FEW_VALUES = 40  # a function of an integer with no more values than this is written out at each
+GUESS = 100.0  # times its size: the range of a factor that has none, in a product with a binary
 MOST_BITS = 8  # of an integer that is expanded, to make a product exact
 
 
@@ -47,7 +48,8 @@ class Term(NamedTuple):
 
 
 class OuterModel:
-    def __init__(self, prepared: Prepared) -> None:
+    def __init__(self, prepared: Prepared, reference: ByVariable) -> None:
+        self._reach = GUESS * prepared.scale.magnitude(reference)
         self._problem = problem = prepared.problem
         self._graph, self._model = problem.graph.with_nodes(list(problem.graph.nodes)), Builder()
         lower, upper, is_integer = column_domains(prepared)
@@ -76,6 +78,11 @@ class OuterModel:
     def is_exact(self) -> bool:
         """Whether cuts alone can make it the problem itself."""
         return self.has_every_choice and not any(term.by_tangent for term in self.terms)
+
+    @property
+    def local_tape(self) -> Tape:
+        """Of the terms that need a local tangent."""
+        return Tape(self._graph, [term.function for term in self.terms if term.by_tangent], len(self.lower))
 
     def columns_at(self, x: ByVariable) -> Floats:
         """With 0 for the binaries that are our own."""
@@ -209,7 +216,7 @@ class OuterModel:
                 self._add_node(number, w, self._needs[w])
         for (a, b), w in self._pairs.items():
             if a == b:
-                self._add_unary(w, a, "square", 0.0, CONVEX)
+                self._add_square(w, a)
             else:
                 self._add_product(w, a, b)
 
@@ -237,10 +244,22 @@ class OuterModel:
         inward = _inward(need, slope)
         return inner == AFFINE or (need & shape == need and inward & inner == inward)
 
+    def _add_square(self, w: int, z: int) -> None:
+        """That of an integer with many values is bounded from above by its binary digits, and from below by cuts."""
+        model, need = self._model, self._needs[w]
+        if model.is_integer[z] and need & BELOW and FEW_VALUES <= model.upper[z] - model.lower[z] < 2**MOST_BITS:
+            model.expanded_product(w, z, z, need)
+            self._needs[w] &= ABOVE
+        if self._needs[w]:
+            self._add_unary(w, z, "square", 0.0, CONVEX)
+
     def _add_product(self, w: int, a: int, b: int) -> None:
         model, need = self._model, self._needs[w]
         if a == b:
-            return self._add_unary(w, a, "square", 0.0, CONVEX)
+            return self._add_square(w, a)
+        for switch, other in ((a, b), (b, a)):
+            if switch in model.two_valued and not model.is_bounded(other) and self._guess_range(other):
+                self.has_every_choice = False
         model.envelope(w, a, b, need)
         if self._is_exact(a, b) or self._is_exact(b, a):
             return None
@@ -249,6 +268,14 @@ class OuterModel:
         if is_short and model.has_envelope(whole, other):
             return model.expanded_product(w, whole, other, need)
         return self.terms.append(Term(w, Form(quadratic={(max(a, b), min(a, b)): 1.0}), 0, need))
+
+    def _guess_range(self, column: int) -> bool:
+        """A tangent cannot see a switch turn, and an envelope needs a range. With a guess, nothing is proven."""
+        if column >= len(self._reach):
+            return False
+        model, reach = self._model, float(self._reach[column])
+        model.lower[column], model.upper[column] = max(model.lower[column], -reach), min(model.upper[column], reach)
+        return True
 
     def _add_unary(self, w: int, z: int, kind: str, parameter: float, shape: int) -> None:
         model, need = self._model, self._needs[w]

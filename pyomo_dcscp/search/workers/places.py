@@ -1,13 +1,12 @@
-"""Where the tasks of a batch are performed: here, in local processes, or on the caller's executor."""
+"""Where the tasks are performed: here, in local processes, or on the caller's executor."""
 
 import pickle
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.descent.run import Run, Watcher
@@ -22,14 +21,20 @@ SCATTER_SECONDS = 2  # to wait for a cluster's workers, if they left just now
 GRACE = 0.5  # seconds for a run to hand in its best point after the time limit
 
 
+class _Pending(NamedTuple):
+    job: Job
+    future: Future | None = None  # if it is performed elsewhere
+    is_retried: bool = False
+
+
 class Workers(AbstractContextManager):
-    def __init__(self, prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher | None) -> None:
-        self._prepared, self._settings, self._clock, self._watch = prepared, settings, clock, watch
-        self._token, self._executor = uuid.uuid4().hex, settings.executor
+    def __init__(self, prepared: Prepared, settings: Settings, clock: Clock, watch: Watcher) -> None:
+        self._prepared, self._settings, self._clock, self.watch = prepared, settings, clock, watch
+        self._token, self._executor = str(uuid.uuid4()) if settings.is_remote else "", settings.executor
         if hasattr(self._executor, "get_executor"):  # a Dask client
             self._executor = self._executor.get_executor()
         self._is_first, self.lost_cause, self.remark = True, "", ""
-        self._futures: list[Future] = []
+        self._pending: list[_Pending] = []
         self._started: Processes | None = None
 
     def __exit__(self, *_: Any) -> None:
@@ -38,32 +43,67 @@ class Workers(AbstractContextManager):
         if self._started is not None:
             self._started.close()
 
-    def results(self, tasks: list[Task]) -> Iterator[Result | None]:
-        """In order, with None for a task whose worker died. They end early if the time is up."""
-        clock = self._clock
-        if not self._settings.is_remote:
-            for task in tasks:
-                if not clock.is_up:
-                    yield perform(Run(self._prepared, self._settings, clock, self._watch, task.number), task)
-            return
-        jobs = [Job(self._token, task, clock.started, clock.deadline) for task in tasks]
-        self._futures = [self._submit(job, self._is_first) for job in jobs]
+    @cached_property
+    def count(self) -> int:
+        """How many tasks can be under way at once. An executor's `workers` option stands in, if it does not tell."""
+        client: Any = getattr(self._executor, "_client", None)
+        told = getattr(self._executor, "_max_workers", 0)
+        with suppress(Exception):  # each library has its own for one that is closed or broken
+            told = len(client.nthreads()) if hasattr(client, "nthreads") else told
+        return max(told or 2 * (self._executor is not None), self._settings.workers)
+
+    @property
+    def busy(self) -> int:
+        return len(self._pending)
+
+    def start(self) -> None:
+        """Local processes, so that they are ready when the first run has ended."""
+        if self._executor is None and self._settings.is_remote:
+            self._processes.start()
+
+    def submit(self, tasks: list[Task]) -> None:
+        for job in (Job(self._token, task, self._clock.started, self._clock.deadline) for task in tasks):
+            self._pending.append(_Pending(job, self._submit(job, self._is_first) if self._settings.is_remote else None))
         self._is_first = False
-        for job, future in zip(jobs, list(self._futures)):
-            try:
-                result = self._result(job, future)
-            except WorkerLost as lost:
-                self.lost_cause = str(lost)
-                yield None
-                continue
-            if result is None:
-                return
-            if self._watch is not None:
-                numbered = enumerate(result.finding.records, 1)
-                clock.interrupted |= any(self._watch.iteration(index, record) for index, record in numbered)
-            yield result
-            if clock.interrupted:
-                return
+
+    def next_result(self, in_order: bool) -> tuple[Task, Result | None] | None:
+        """A task with its result, or with None if its worker died. None if no task is left, or the time is up."""
+        clock = self._clock
+        if self._pending and not self._settings.is_remote and not clock.is_up:
+            task = self._pending.pop(0).job.task
+            return task, perform(Run(self._prepared, self._settings, clock, self.watch, task.number), task)
+        while (futures := self._futures[: 1 if in_order else None]) and not clock.interrupted:
+            wait(futures, POLL, FIRST_COMPLETED)
+            place = next((place for place, future in enumerate(futures) if future.done()), None)
+            if place is None and clock.remaining < -GRACE:
+                break
+            if place is not None and (ended := self._collected(place)):
+                return ended
+        return None
+
+    def _collected(self, place: int) -> tuple[Task, Result | None] | None:
+        """None if it has to be sent again."""
+        job, future, is_retried = self._pending.pop(place)
+        assert future is not None
+        if self._settings.executor is not None and not is_retried and (future.cancelled() or future.exception()):
+            # One death can fail all of an executor's futures, so these get a second chance on a process of ours.
+            self._pending.insert(place, _Pending(job, self._processes.submit(job), is_retried=True))
+            return None
+        try:
+            result = future.result()
+        except WorkerLost as lost:
+            self.lost_cause = str(lost)
+            return job.task, None
+        if result is None:
+            self._pending.insert(place, _Pending(job, self._submit(job, with_problem=True), is_retried))
+            return None
+        numbered = enumerate(result.finding.records, 1)
+        self._clock.interrupted |= any(self.watch.iteration(index, record) for index, record in numbered)
+        return job.task, result
+
+    @property
+    def _futures(self) -> list[Future]:
+        return [pending.future for pending in self._pending if pending.future is not None]
 
     @cached_property
     def _payload(self) -> bytes:
@@ -93,19 +133,3 @@ class Workers(AbstractContextManager):
                 self._executor, cause = None, type(error).__name__
                 self.remark = f"The executor is closed or broken ({cause}), so local processes made the runs."
         return self._processes.submit(job)
-
-    def _result(self, job: Job, future: Future) -> Result | None:
-        is_ours = False
-        while True:
-            while not future.done():
-                if self._clock.interrupted or self._clock.remaining < -GRACE:
-                    return None
-                wait([future], POLL)
-            if self._settings.executor is not None and not is_ours and (future.cancelled() or future.exception()):
-                # One death can fail all of an executor's futures, so these get a second chance on a process of ours.
-                future, is_ours = self._processes.submit(job), True
-            elif (result := future.result()) is None:
-                future = self._submit(job, with_problem=True)
-            else:
-                return result
-            self._futures.append(future)

@@ -32,10 +32,15 @@ class Processes:
     """One thread waits on each process."""
 
     def __init__(self, count: int, payload: bytes) -> None:
-        self._threads, self._payload = ThreadPoolExecutor(count), payload
+        self._threads, self._payload, self._count = ThreadPoolExecutor(count), payload, count
         self._own, self._lock, self._is_closed = threading.local(), threading.Lock(), False
         self._files = ExitStack()
         self._started: list[Any] = []
+
+    def start(self) -> None:
+        """Else each starts with its first job."""
+        for _ in range(self._count):
+            self._threads.submit(self._ready)
 
     def submit(self, job: Job) -> Future:
         return self._threads.submit(self._run, job)
@@ -51,13 +56,16 @@ class Processes:
                 pass
         self._files.close()
 
+    def _ready(self) -> None:
+        if getattr(self._own, "process", None) is None:
+            self._own.process = self._start()
+            while (line := self._own.process.stdout.readline()) and not line.endswith(READY):
+                pass  # whatever the interpreter printed as it started
+            pickle.dump(self._payload, self._own.process.stdin)
+
     def _run(self, job: Job) -> Result:
         try:
-            if getattr(self._own, "process", None) is None:
-                self._own.process = self._start()
-                while (line := self._own.process.stdout.readline()) and not line.endswith(READY):
-                    pass  # whatever the interpreter printed as it started
-                pickle.dump(self._payload, self._own.process.stdin)
+            self._ready()
             pickle.dump(job, self._own.process.stdin)
             self._own.process.stdin.flush()
             answer = pickle.load(self._own.process.stdout)

@@ -31,6 +31,7 @@ class Job(NamedTuple):
 
 def perform(run: Run, task: Task) -> Result:
     before = run.clock.work
+    run.watch.doing(task.move)
     with np.errstate(all="ignore"):
         return MOVES[task.move].perform(run, task)._replace(work=run.clock.work - before)
 
@@ -44,7 +45,7 @@ def remote_run(job: Job, payload: bytes | None) -> Result | None:
             _known.clear()
             _known[job.token] = pickle.loads(payload)
         clock = Clock()
-        clock.started, clock.deadline = job.started, job.deadline
+        clock.started, clock.deadline, clock.limit = job.started, job.deadline, job.deadline - job.started
         return perform(Run(*_known[job.token], clock, number=job.task.number), job.task)
 
 
