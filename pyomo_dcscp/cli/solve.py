@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,6 +13,7 @@ from pyomo_dcscp.cli.exits import DONE, INTERRUPTED, NO_ANSWER, NOT_CONVERGED
 from pyomo_dcscp.cli.paths import check_picture, only_model
 from pyomo_dcscp.plugin.peers.statement import Statement, evaluate
 from pyomo_dcscp.plugin.report import report_of
+from pyomo_dcscp.plugin.status_line import StatusLine
 from pyomo_dcscp.reports.comparison.tables import printable
 
 SHOWN_VARIABLES = 40  # about a screen
@@ -23,7 +25,8 @@ def solve(args: argparse.Namespace) -> tuple[str, int]:
     check_picture(args.plot, args.force)
     model = only_model(args)
     limit = {} if args.time_limit is None else {"timelimit": args.time_limit}
-    results = pyo.SolverFactory("dcscp").solve(model, tee=args.tee, options=options, load_solutions=False, **limit)
+    tee = [StatusLine(sys.stderr)] if sys.stderr.isatty() and not args.tee else args.tee
+    results = pyo.SolverFactory("dcscp").solve(model, tee=tee, options=options, load_solutions=False, **limit)
     status = str(results.solver.termination_condition)
     answer: dict[str, Any] = {
         "status": status,

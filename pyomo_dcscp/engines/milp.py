@@ -36,6 +36,7 @@ class Effort(NamedTuple):
     cutoff: float = math.inf  # only lower values are of interest
     seed: int = 0
     is_enough: Callable[[float, float], bool] | None = None  # of an objective and a bound, to stop short of the gap
+    tell: Callable[[Floats | None, float], None] | None = None  # gets each solution as it is found, or else a bound
 
 
 class MilpAnswer(NamedTuple):
@@ -84,7 +85,7 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
     loaded = highs.passModel(*shape, milp.offset, *vectors, *entries, milp.is_integer.astype(np.int32))
     if loaded == highspy.HighsStatus.kError:
         return MilpAnswer([], -math.inf, is_finished=False)
-    found = _run(highs, effort, unit, clock)
+    found = _run(highs, effort, scaled, clock)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if info.primal_solution_status == 2 and info.objective_function_value < effort.cutoff / unit:
@@ -107,20 +108,24 @@ def _solve(scaled: Scaled, effort: Effort, objective_size: float, clock: Clock) 
     )
 
 
-def _run(highs: Any, effort: Effort, unit: float, clock: Clock) -> list[Floats]:
+def _run(highs: Any, effort: Effort, scaled: Scaled, clock: Clock) -> list[Floats]:
+    unit, sizes, tell = scaled.unit, scaled.milp.sizes, effort.tell
     found, cutoff, deadline = list[Floats](), effort.cutoff / unit, clock.elapsed + effort.seconds
-
     entries, most_work = highs.getNumNz(), clock.work + effort.work
 
     def note(event: Any) -> None:
         if event.data_out.objective_function_value < cutoff:
             found.append(np.array(event.data_out.mip_solution))
+            if tell and len(found[-1]) == len(sizes):
+                tell(scaled.origin + sizes * found[-1], -math.inf)
 
     def poll(event: Any) -> None:
         state, is_late = event.data_out, clock.elapsed > deadline and (found or cutoff < math.inf)
         is_enough = (
             found and effort.is_enough and effort.is_enough(state.mip_primal_bound * unit, state.mip_dual_bound * unit)
         )
+        if tell and scaled.is_relaxation and math.isfinite(state.mip_dual_bound):
+            tell(None, min(state.mip_dual_bound * unit, effort.cutoff) - RESOLUTION * unit)
         clock.count(ROUND, entries)
         if clock.is_up or is_late or is_enough or clock.work > most_work:
             event.interrupt()

@@ -1,4 +1,4 @@
-"""Composite functions that are known by their shape: norms, log-sum-exp and monomials."""
+"""Composite functions that are known by their shape: norms, log-sum-exp, monomials and perspectives."""
 
 import math
 from typing import NamedTuple
@@ -80,6 +80,31 @@ def exponents_of_log_sum(graph: Graph, node: Node) -> list[Form] | None:
         return None
     exponents = [graph.nodes[k].args[0].plus(Form(math.log(c))) for k, c in arg.atoms.items()]
     return exponents + ([Form(math.log(arg.constant))] if arg.constant else [])
+
+
+def ratios_below(graph: Graph, form: Form, t: Form) -> set[int] | None:
+    """The nodes a(x) / t, with a affine, if the form depends on x through them alone."""
+    ratios, seen, waiting = set[int](), set[int](), [form]
+    while waiting:
+        if (own := waiting.pop()).linear or own.quadratic:
+            return None
+        for number in own.atoms.keys() - seen:
+            seen.add(number)
+            if _is_ratio(graph, node := graph.nodes[number], t):
+                ratios.add(number)
+            else:
+                waiting += node.args
+    return ratios
+
+
+def _is_ratio(graph: Graph, node: Node, t: Form) -> bool:
+    if node.kind == "power":
+        return node.parameter == -1 and node.args[0].key() == t.key()
+    if node.kind != "product" or node.level != 2:
+        return False
+    top, bottom = sorted(node.args, key=lambda arg: not arg.is_affine)
+    is_node = top.is_affine and bottom.is_one_term and bool(bottom.atoms)
+    return is_node and _is_ratio(graph, graph.nodes[next(iter(bottom.atoms))], t)
 
 
 class Factor(NamedTuple):

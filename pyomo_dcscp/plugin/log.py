@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from pyomo_dcscp.plugin.report import Report
+from pyomo_dcscp.plugin.status_line import StatusLine
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.evidence import Finding, Record, Stop
@@ -17,7 +18,8 @@ RUN = "{:>5}  {:>15}  {:>15}  {:>10}  {:>7}  {:<19}  {}"
 
 class Log:
     def __init__(self, streams: Sequence[TextIO]) -> None:
-        self._streams = [stream for stream in streams if stream is not None]  # as sys.stdout is, with no console
+        self.status_lines = [stream for stream in streams if isinstance(stream, StatusLine)]
+        self._streams = [own for own in streams if own not in (None, *self.status_lines)]  # sys.stdout may be None
         self._lines, self._started = list[str](), time.perf_counter()
         self._header = ""  # of the table, until its first line
         self._last_line, self._lock = self._started, threading.Lock()

@@ -12,7 +12,8 @@ from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.verdicts.gap import Gauge
 
 SILENCE = 3.0  # seconds
-CLEAR = 1e-8  # the least relative gain that the log's digits show
+BEAT = 0.25  # seconds between looks at it, and between two states of a status line
+CLEAR = 1e-7  # the least relative gain that the log's digits show
 
 
 class Progress:
@@ -48,14 +49,17 @@ class Progress:
     @contextmanager
     def breaking_silences(self) -> Iterator[None]:
         """From a thread, since an engine may not come back to Python for a long while."""
-        if not self._log.is_shown:
+        log = self._log
+        if not (log.is_shown or log.status_lines):
             yield
             return
         has_ended = threading.Event()
 
         def beat() -> None:
-            while not has_ended.wait(max(SILENCE - self._log.silence, 0.05)):
-                if self._log.silence >= SILENCE and not self._log.aside(self._line(f"working: {self._move}")):
+            while not has_ended.wait(BEAT):
+                for status in log.status_lines:
+                    status.show(self._line(self._move))
+                if log.is_shown and log.silence >= SILENCE and not log.aside(self._line(f"working: {self._move}")):
                     return
 
         (thread := threading.Thread(target=beat, name="dcscp progress", daemon=True)).start()
@@ -64,6 +68,8 @@ class Progress:
         finally:
             has_ended.set()
             thread.join()
+            for status in log.status_lines:
+                status.show("")
 
     @property
     def _shown_bound(self) -> float | None:
@@ -74,6 +80,6 @@ class Progress:
         if bound is not None and lowest < math.inf:
             gap = f"{100 * abs(self._sense * lowest - bound) / self._prepared[0].derived(Gauge.of).size(lowest):.3g}%"
         best, bound_text = (
-            "-" if v is None or math.isinf(v) else f"{v + 0.0:.9g}" for v in (self._sense * lowest, bound)
+            "-" if v is None or math.isinf(v) else f"{v + 0.0:.8g}" for v in (self._sense * lowest, bound)
         )
-        return f"{self._clock.elapsed:7.2f} s  best {best:<15}  bound {bound_text:<15}  gap {gap:<7}  {words}"
+        return f"{self._clock.elapsed:7.2f} s  best {best:<12}  bound {bound_text:<12}  gap {gap:<6}  {words}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_dcscp.plugin.report import history, report_of
+from pyomo_dcscp.plugin.report import Gain, Report, history, report_of
 from pyomo_dcscp.reports.plane import Plane
 
 if TYPE_CHECKING:
@@ -23,21 +23,24 @@ def plot(results: Any) -> "Figure":
     """Objective, violation, step and penalty by iteration, for the results of a dcscp solve.
 
     A model with two free variables also gets its feasible set, the first convex inner sets and the path. A search
-    also gets the local optima that its runs ended in.
+    also gets the best objective against time, and the local optima that its runs ended in.
     """
     report, records = report_of(results), history(results)
     layout = [["objective", "violation"], ["step", "penalty"]]
     widths = [1.0, 1.0]
     if report.reading.has_a_plane:
         layout, widths = [["plane", *row] for row in layout], [2.2, *widths]
-    if report.outcome.optima:
-        layout, widths = [[*row, "optima"] for row in layout], [*widths, 1.2]
+    is_a_search = report.outcome.runs > 1 or report.reading.problem.is_mixed_integer
+    if more := ["time"] * (is_a_search and bool(report.gains)) + ["optima"] * bool(report.outcome.optima):
+        layout, widths = [[*layout[0], more[0]], [*layout[1], more[-1]]], [*widths, 1.4]
     figure = pyplot().figure(figsize=(2.7 * sum(widths), 4.8), layout="constrained")
     panels = figure.subplot_mosaic(layout, width_ratios=widths)
     for quantity in ("objective", "violation", "step", "penalty"):
         _draw_progress(panels[quantity], records, quantity)
     if "plane" in panels:
         _draw_plane(panels["plane"], Plane(report))
+    if "time" in panels:
+        _draw_gains(panels["time"], report)
     if "optima" in panels:
         _draw_optima(panels["optima"], report.figures["local_optima"])
     return figure
@@ -82,6 +85,23 @@ def _draw_progress(axes: "Axes", records: Sequence[Any], quantity: str) -> None:
         axes.locator_params(axis="y", numticks=6)
     axes.set_xlim(0.5, index[-1] + 0.5)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=5)
+    axes.grid(alpha=0.3)
+
+
+def _draw_gains(axes: "Axes", report: Report) -> None:
+    """A poor first point or a weak bound would flatten the rest, so the view may leave them out."""
+    gains = [*report.gains, Gain(report.seconds, report.gains[-1].objective, report.outcome.bound, "")]
+    seconds, values, bounds = (np.array([gain[k] for gain in gains], dtype=float) for k in range(3))
+    axes.plot(seconds, values, ".-", color=PATH, drawstyle="steps-post", markevery=slice(-1), label="best")
+    if np.isfinite(bounds).any():
+        axes.plot(seconds, bounds, "--", color=POLISH, drawstyle="steps-post", marker="_", label="bound")
+        axes.legend(fontsize="small")
+    shown = np.append(values, bounds)
+    reach = ZOOM / 4 * np.median(np.abs(values[:-2] - values[-1])) if len(values) > 2 else np.inf
+    shown = shown[np.abs(shown - values[-1]) <= reach]
+    if margin := 0.08 * np.ptp(shown):
+        axes.set_ylim(shown.min() - margin, shown.max() + margin)
+    axes.set(title="best objective", xlabel="seconds", xlim=(0, report.seconds))
     axes.grid(alpha=0.3)
 
 

@@ -1,12 +1,21 @@
 """The composition rules: which nodes and forms are provably convex or concave over a box."""
 
+import copy
+
 import numpy as np
 
 from pyomo_dcscp.clock import checkpoint
 from pyomo_dcscp.expressions.atoms import AFFINE, CONCAVE, CONVEX, FALLING, RISING, UNKNOWN, flipped
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Node
-from pyomo_dcscp.expressions.patterns import Factor, exponents_of_log_sum, monomial_factors, norm_components
+from pyomo_dcscp.expressions.patterns import (
+    MAX_MONOMIAL_LEVEL,
+    Factor,
+    exponents_of_log_sum,
+    monomial_factors,
+    norm_components,
+    ratios_below,
+)
 from pyomo_dcscp.expressions.ranges import Ranges
 from pyomo_dcscp.problem.splitting.quadratics import quadratic_curvature
 
@@ -34,15 +43,30 @@ class Curvatures:
         return curvature and curvature & quadratic_curvature(form.quadratic)
 
     def _judge(self, number: int, node: Node) -> int:
+        return self._composed(number, node) or self._by_pattern(node) or self._of_perspective(node)
+
+    def _composed(self, number: int, node: Node) -> int:
         if node.kind == "max":
             return self._convex_if_all(list(node.args))
-        curvature = UNKNOWN
-        if node.kind != "product":
-            slope, outer = self.ranges.shape(number)
-            inner = self.of(node.args[0]) if outer else UNKNOWN
-            allowed = (inner if slope & RISING else 0) | (flipped(inner) if slope & FALLING else 0)
-            curvature = outer if inner == AFFINE else outer & allowed
-        return curvature or self._by_pattern(node)
+        if node.kind == "product":
+            return UNKNOWN
+        slope, outer = self.ranges.shape(number)
+        inner = self.of(node.args[0]) if outer else UNKNOWN
+        allowed = (inner if slope & RISING else 0) | (flipped(inner) if slope & FALLING else 0)
+        return outer if inner == AFFINE else outer & allowed
+
+    def _of_perspective(self, node: Node) -> int:
+        """Where t > 0, t g(a / t) has the curvature of g. The hull of a nonlinear disjunction is written so."""
+        if node.kind != "product" or not 2 < node.level <= MAX_MONOMIAL_LEVEL:
+            return UNKNOWN
+        t, g = sorted(node.args, key=lambda arg: not arg.is_affine)
+        if not (t.is_affine and self._lowest(t) > 0 and (ratios := ratios_below(self.graph, g, t))):
+            return UNKNOWN
+        in_ratios = copy.copy(self)
+        in_ratios.of_node = dict.fromkeys(ratios, AFFINE)
+        for number in sorted(self.graph.reachable([g]) - ratios):
+            in_ratios.of_node[number] = in_ratios._composed(number, self.graph.nodes[number])
+        return in_ratios.of(g)
 
     def _by_pattern(self, node: Node) -> int:
         if components := norm_components(self.graph, node):

@@ -92,13 +92,15 @@ class MilpSteps:
         self._run.check_limits()
         gauge, assignments, bounded = self._gauge, self.assignments, self.assignments.notes.bounded
         step, origin = Step(without=[own for own, _ in bounded]), gauge.origin(self.objective, is_proof=True)
+        ceiling = min((floor for _, floor in bounded), default=math.inf)
         effort = self._effort(step, nodes, gap, share)
+        effort = effort._replace(tell=lambda columns, bound: self._show(columns, min(bound + origin, ceiling)))
         if gauge.rel_gap > GLOBAL or gauge.abs_gap:
             effort = effort._replace(is_enough=lambda f, bound: gauge.is_closed(f + origin, bound + origin))
         longest = self._longest if self._run.best is None and not self._run.prepared.problem.is_linear else 1.0
         with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(longest):
             answer = self._solve(step, effort, gauge.fine_size(self.objective), origin)
-        value = max(assignments.floor, min([answer.bound, *(floor for _, floor in bounded)]))
+        value = max(assignments.floor, min(answer.bound, ceiling))
         assignments.bound = Bound(value, Prover.HIGHS, self._run.prepared.problem.fidelity & Fidelity.RELAXATION)
         return answer, self._follow(answer, is_optimal=True)
 
@@ -135,6 +137,15 @@ class MilpSteps:
         if (end := self.assignments.fix(assignment, x, is_solved, again)) and end.is_defined:
             self._tangents.cut_at(self.master.outer.columns_at(end.x))
         return end is not None
+
+    def _show(self, columns: Floats | None, bound: float) -> None:
+        """From inside HiGHS. Only where no term is curved is its solution one of the problem."""
+        run, lowest = self._run, math.inf
+        if columns is not None and not self.master.outer.terms:
+            box = run.prepared.original.box_of(np.round(columns[self.master.discrete]))
+            point = Point.at_values(run.prepared, np.clip(columns[: len(box[0])], *box))
+            lowest = point.objective if point.is_defined and run.is_feasible(point) else lowest
+        run.watch.found(lowest, bound if Fidelity.RELAXATION in run.prepared.problem.fidelity else -math.inf)
 
     def _effort(self, step: Step, nodes: int, gap: float, share: float, work: float = math.inf) -> Effort:
         clock, cutoff = self._run.clock, self.assignments.cutoff if step.towards is None else math.inf
