@@ -11,6 +11,7 @@ from typing import Any
 
 CHECKPOINTS = 2000  # between looks at the clock: some milliseconds of work, so a small model is always read whole
 FIXED_COST = 400  # of a factorization and the Python around it, in entries of its matrix
+RATE = 1.2e6  # of work in a second, roughly
 LU = 0.2  # of a factorization: what one of a square Jacobian alone costs
 PIVOT = 0.05  # of a factorization: what a step costs that only updates one, or evaluates one column
 

@@ -7,13 +7,14 @@ from functools import cached_property
 from pyomo_dcscp.descent import budget
 from pyomo_dcscp.descent.convex.linear_steps import solve_by_linear_steps
 from pyomo_dcscp.descent.light.flights import flight, flight_from, polished, suits_light_steps
+from pyomo_dcscp.descent.linear.solving import solve_by_walk
 from pyomo_dcscp.descent.newton.as_written import solve_as_written
 from pyomo_dcscp.descent.newton.parameters import after_holding_parameters
 from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.newton.quasi_newton import descend_within_bounds
 from pyomo_dcscp.descent.newton.steps import exported_multipliers, local_solve, warm_solve
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, nudged
+from pyomo_dcscp.descent.starts import SPREAD, central_start, defined_point, given_start, level_start, nudged
 from pyomo_dcscp.descent.stepping import GIVEN, Stepping
 from pyomo_dcscp.descent.two_phases import two_phases
 from pyomo_dcscp.problem.prepared.point import Point
@@ -79,6 +80,13 @@ def plain_newton(run: Run, start: Start) -> Taken:
     yield local_solve(run, point, PLAIN) or after_holding_parameters(run, point)
 
 
+def walk_from_level(run: Run, _: Start) -> Taken:
+    if budget.obstacle_to_newton(run.prepared) or budget.affordable_steps(run.prepared) or run.best is not None:
+        return
+    run.remark("route: linear steps from a level start, since Newton's method failed")
+    yield solve_by_walk(run, level_start(run.prepared), 1.0, 0.5)
+
+
 def convex_then_newton(run: Run, start: Start) -> Taken:
     if run.settings.steers_convex_steps or budget.affordable_steps(run.prepared):
         run.remark("route: convex steps to choose the basin" + ", then Newton's method" * run.settings.polish)
@@ -114,6 +122,7 @@ ROUTES: Routes = (
     quasi_newton,
     linear_steps,
     plain_newton,
+    walk_from_level,
     convex_then_newton,
     linear_after_newton,
     unregularised,

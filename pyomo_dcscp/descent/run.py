@@ -84,6 +84,11 @@ class Run:
     def closest(self) -> Point | None:
         return self.incumbent.closest
 
+    @property
+    def is_timed(self) -> bool:
+        """The search is to fill a time limit, so its course may depend on the clock."""
+        return self.settings.starts == "auto" and self.clock.limit < np.inf
+
     @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, self.number])

@@ -42,6 +42,13 @@ def central_start(prepared: Prepared, rng: np.random.Generator, spread: float) -
     return nudged(prepared, x, rng, np.where(np.isnan(start), spread * scale, 0.0))
 
 
+def level_start(prepared: Prepared) -> ByVariable:
+    """The middle of each range, or else 1, with no nudge. Variables of a kind are then equal, as in a flat start."""
+    lower, upper, _, boxed = own_box(prepared)
+    with np.errstate(invalid="ignore"):
+        return np.where(boxed, (lower + upper) / 2, np.clip(1.0, lower, upper))
+
+
 def nudged(prepared: Prepared, x: ByVariable, rng: np.random.Generator, least: ByVariable | float = 0.0) -> ByVariable:
     lower, upper, scale, _ = own_box(prepared)
     x = x[: prepared.original.n]

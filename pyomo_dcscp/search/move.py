@@ -65,4 +65,5 @@ class Move(NamedTuple):
     share: float = 1.0  # of the work, beside other moves that gain as much
     bought_effort: float = 1.0  # a factor, so that a cheap move's task is worth the run that `starts` spends on it
     most_effort: Callable[[Prepared], float] = lambda _: 3.0  # a longer task would hold up the others
-    pays: Callable[[Prepared], bool] = lambda _: True  # where it does not, only `starts` buys it a task, and seldom
+    is_cheap: Callable[[Prepared], bool] = lambda _: True  # where it is not, only `starts` buys it a task
+    pays: Callable[[Prepared], bool] = lambda _: True  # where it does not, the same, and seldom

@@ -17,7 +17,7 @@ GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
 OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MEMORY = 0.3  # of all the work so far: over this much more, what was earned fades to a third
-LEAST_WORK = 5e4  # the most that a task with integers is charged on top of its own; some milliseconds
+LEAST_WORK = 2e4  # the most that a task with integers is charged on top of its own; some milliseconds
 
 
 @dataclass
@@ -78,7 +78,8 @@ class Scheduler:
 
     def _is_due(self, name: str, known: Known) -> bool:
         move, own = self._moves[name], self._accounts[name]
-        return not own.is_spent and own.idle < (move.openings if known.x is None else move.tries)
+        has_tries = not own.is_spent and own.idle < (move.openings if known.x is None else move.tries)
+        return has_tries and move.is_cheap(self._prepared)
 
     def _next(self, names: Iterable[str], known: Known, must_pay: bool = False) -> Task | None:
         for name in sorted(names, key=lambda name: self._accounts[name].position):

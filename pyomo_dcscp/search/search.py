@@ -15,6 +15,8 @@ from pyomo_dcscp.descent.conclusion import concluded
 from pyomo_dcscp.descent.descend import descend
 from pyomo_dcscp.descent.run import Run, Watcher
 from pyomo_dcscp.problem.fidelity import Fidelity
+from pyomo_dcscp.problem.prepared.point import Point
+from pyomo_dcscp.search.excursions import Excursions
 from pyomo_dcscp.search.integers.finish import finish
 from pyomo_dcscp.search.integers.opening import open_search
 from pyomo_dcscp.search.move import Result, Task
@@ -36,7 +38,7 @@ FINISH_SHARE = 0.06  # for the last digits and the duals of one point
 
 def search(run: Run, admit: Admit, ending: Ending) -> Finding:
     """`run` is the first, not yet begun."""
-    work, is_timed = run.clock.work, run.settings.starts == "auto" and run.clock.deadline < math.inf
+    work, is_timed = run.clock.work, run.is_timed
     quiet = run.watch._replace(remark=lambda _: None)  # a further run has one line in the log, at the most
     with Workers(run.prepared, run.settings, run.clock, quiet) as workers:
         if is_timed and not run.prepared.problem.is_small:
@@ -55,6 +57,7 @@ class _Search:
         self._has_integers, self._is_timed = run.prepared.original.is_mixed_integer, is_timed
         self.pool, self.tally = pool, Tally(run.settings, self._has_integers, is_timed)
         self._scheduler = Scheduler(run.prepared, MOVES, first_work, self._has_integers)
+        self._excursions = Excursions(pool, run.prepared, run.settings)
         escape = run.settings.escape
         self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
         self._has_given_up = run.has_an_allowance and pool.best.x is None
@@ -99,7 +102,8 @@ class _Search:
     def _hand_out(self, workers: Workers, count: int) -> bool:
         if self.pool.is_settled or self._clock.is_up:
             return False
-        workers.submit(tasks := self._scheduler.next_batch(self.pool.known(), count))
+        workers.submit(tasks := self._scheduler.next_batch(self._excursions.known(), count))
+        self._excursions.handed_out(tasks)
         return bool(tasks)
 
     def _stays(self) -> bool:
@@ -113,7 +117,8 @@ class _Search:
             return None
         is_gain = (gain := self._add(task, result)) > 0
         is_good = not is_gain and pool.count_end(result.finding) in (0, 1, 2)
-        self._scheduler.account_for(task, result, gain, is_good)
+        earned = self._excursions.add(task, result, gain) if is_streamed else gain
+        self._scheduler.account_for(task, result, earned, is_good)
         if pool.best is not before and not (self._clock.is_up or is_streamed):
             self._follow_up(watch)
         if is_gain:
@@ -149,6 +154,12 @@ class _Search:
         gain = self.pool.add(result)
         self._watch.doing(task.move)
         self._show()
+        if (
+            gain
+            and (x := self.pool.best.x) is not None
+            and not self._prepared.is_tame(Point.at_values(self._prepared, x).x).all()
+        ):
+            self._finish(self._watch)  # which looks for a ray, before gains go on for ever
         return gain
 
     def _show(self) -> None:

@@ -1,5 +1,6 @@
 """The command, and the model files that it reads."""
 
+import io
 import json
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 from pyomo_dcscp.cli import main
 from pyomo_dcscp.cli.model_files import ModelFileError, load_model
+from pyomo_dcscp.plugin import progress
 from pyomo_dcscp.reports.comparison import Comparison, Row, contest
 
 CONCRETE = """\
@@ -140,6 +142,21 @@ def test_solve(run):
     fields = dict(line.split(maxsplit=1) for line in out.splitlines() if line)
     assert (code, fields["status"], float(fields["x"])) == (0, "optimal", pytest.approx(2, abs=1e-5))
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_terminal_shows_the_state_of_a_solve_and_is_wiped(monkeypatch, capsys):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    monkeypatch.setattr(progress, "BEAT", 0.005)
+    main(["solve", "plant.py", "--json", "--option", "starts=60"])
+    *states, blank, end = terminal.getvalue().removeprefix("built\n").split("\r")
+    assert float(states[-1].partition(" s  best ")[2].split()[0]) == pytest.approx(2)
+    assert (blank.strip(), end) == ("", "")
+    assert "\n" not in "".join(states)
+    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(2)
 
 
 def test_json_is_alone_on_standard_output(run):

@@ -65,7 +65,11 @@ def test_a_search_shows_its_local_optima():
     m.cost = pyo.Objective(expr=-(m.x**2))
     results = pyo.SolverFactory("dcscp").solve(m, starts=8, seed=0)
     drawn = panels(results)
-    assert set(drawn) == PROGRESS | {"optima"}
+    assert set(drawn) == PROGRESS | {"optima", "time"}
+    seconds, best = lines(drawn["time"])["best"].T
+    assert (np.diff(seconds) >= 0).all()
+    assert (np.diff(best) <= 0).all()
+    assert (best[0], best[-1]) == pytest.approx((-0.25, -4), abs=0.76)
     assert lines(drawn["optima"])["best"][0] == pytest.approx([results.solver.local_optima[0]["count"], -4])
 
 

@@ -104,3 +104,35 @@ def test_a_batch_agrees_with_the_tape():
     m = build(lambda x, y: pyo.log(1 + x * y) * abs(x - 1) + x**1.5, lambda x, y: [x * y + pyo.exp(-y) <= 3])
     tape, points = read_model(m).problem.tape, np.random.default_rng(0).uniform(0, 2, (2, 7))
     assert values_at(tape.layout, points).T == near(np.array([tape.at(x).values for x in points.T]), 1e-12)
+
+
+def chain_of_wells(count=1200):
+    """Each link has two wells. All begin in the lower one, but for a stretch in the middle."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(count), bounds=(-1.5, 1.5), initialize=lambda m, i: i / 1e4 + (0.9 if 300 < i < 900 else -0.9))
+    m.near = pyo.Constraint(range(count - 1), rule=lambda m, i: (m.x[i] - m.x[i + 1]) ** 2 <= 9)
+    m.cost = pyo.Objective(expr=sum((x**2 - 1) ** 2 + 0.3 * x for x in m.x.values()))
+    return m
+
+
+def test_a_connected_part_gains_and_leaves_the_rest():
+    solve(m := chain_of_wells())
+    before = np.array([x.value for x in m.x.values()])
+    with without(*(name for name in MOVES if name != "connected_part")):
+        assert_solves(m, starts=6)
+    has_moved = np.abs([x.value for x in m.x.values()] - before) > 1
+    assert 0 < has_moved.sum() < 0.3 * len(before)
+    assert has_moved[before > 0].sum() > has_moved[before < 0].sum()
+
+
+def test_linear_hops_rearrange_discs():
+    """Five points in a unit square lie at most half a diagonal apart."""
+    m, pairs = pyo.ConcreteModel(), list(itertools.combinations(range(5), 2))
+    m.x = pyo.Var(range(5), bounds=(0, 1), initialize=lambda m, i: i / 4)
+    m.y, m.gap = pyo.Var(range(5), bounds=(0, 1), initialize=lambda m, i: i % 2), pyo.Var(bounds=(0, 2), initialize=0.2)
+    m.apart = pyo.Constraint(pairs, rule=lambda m, i, j: (m.x[i] - m.x[j]) ** 2 + (m.y[i] - m.y[j]) ** 2 >= m.gap)
+    m.cost = pyo.Objective(expr=-m.gap)
+    solve(m)
+    assert m.gap.value < 0.45
+    with without(*(name for name in MOVES if name != "linear_hop")):
+        assert_solves(m, -0.5, starts=16)

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pyomo.environ as pyo
 import pytest
@@ -12,6 +13,7 @@ from support import assert_solves, build, condition, message, near, objective, r
 
 import pyomo_dcscp as dc
 from pyomo_dcscp.search.workers import processes
+from pyomo_dcscp.search.workers.places import Workers
 
 
 def egg_box():
@@ -143,6 +145,25 @@ def test_a_dask_cluster_is_sent_the_problem_once(alone, monkeypatch):
         assert answer(executor=client.get_executor()) == alone
         assert sent == ["scatter"] + ["Future"] * 11
         assert answer(executor=client) == alone
+
+
+@pytest.mark.parametrize("place", ["workers", "dask"])
+def test_in_a_timed_search_workers_build_on_each_others_points(place, monkeypatch):
+    from dask.distributed import Client
+
+    handed, submit = [], Workers.submit
+    monkeypatch.setattr(Workers, "submit", lambda self, tasks: handed.append(tasks) or submit(self, tasks))
+    with ExitStack() as stack:
+        options = {"workers": 2}
+        if place == "dask":
+            client = Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
+            options = {"executor": stack.enter_context(client)}
+        solve(m := egg_box(), starts="auto", time_limit=60, callback=lambda _: len(handed) > 60, **options)
+    assert objective(m) == near(0)
+    assert [len(tasks) for tasks in handed[:3]] == [2, 1, 1]
+    lowest = [task.known.lowest for tasks in handed for task in tasks]
+    assert lowest == sorted(lowest, reverse=True)
+    assert lowest[-1] < lowest[0]
 
 
 def test_a_worker_that_dies_costs_one_run(monkeypatch):

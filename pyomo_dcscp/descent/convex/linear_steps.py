@@ -27,6 +27,7 @@ LINEAR_PENALTY = 0.01  # the first; a small one lets the objective choose the ba
 LINEAR_GROWTH = 3.0  # its factor while a slack is in use
 LINEAR_RADIUS = 0.5  # of the first trust region, in scales
 MOST_LINEAR_STEPS = 200  # steps that creep on beyond this gain little
+PART_STEPS = 20
 LINEAR_PROGRESS = 1e-5  # a predicted relative gain below this ends them
 RESTORE_EVERY = 3  # steps, after which a feasible point is sought beside the iterate, at the cost of two LPs
 POOR = 0.25  # of the predicted gain; below, the trust region halves
@@ -48,10 +49,21 @@ class LinearSteps:
         self._covers = covers(prepared)
         self._engines = Engines("auto", run.clock)
 
-    def descend(self) -> Stationary | None:
+    def descend_in(self, part: VariableMask, ceiling: float) -> Stationary | None:
+        """Outside the part one factor of each product is held, until the steps have come below the ceiling."""
+        run, limits, is_held = self._run, self._limits, ~part & self._covers[0]
+        lower, upper = (np.where(is_held, self.point.x, end) for end in (limits.lower, limits.upper))
+        self._limits = limits._replace(lower=lower, upper=upper)
+        self.descend(range(PART_STEPS))
+        if run.best is None or run.best.objective > ceiling:
+            return None
+        self.point, self._limits = run.best, limits
+        return self.descend(range(1, MOST_LINEAR_STEPS), LINEAR_RADIUS / 10)
+
+    def descend(self, numbers: range = range(MOST_LINEAR_STEPS), radius: float = LINEAR_RADIUS) -> Stationary | None:
         """Step until little is left to gain. The run keeps the best feasible point that is met on the way."""
-        run, radius = self._run, LINEAR_RADIUS
-        for number in range(MOST_LINEAR_STEPS):
+        run = self._run
+        for number in numbers:
             run.check_limits()
             point = self.point
             # The start need not meet the linear rows, so the first step may go as far as the ranges allow.

@@ -7,6 +7,9 @@ import numpy as np
 from pyomo_dcscp.descent.linear.walk import HIGHEST, SHORTEST, Walk
 from pyomo_dcscp.problem.prepared.point import Point
 
+STEPS = 80
+ACCURACY = 1e-4  # a relative gain that counts as little
+NEARLY_MET = 1e-3  # the sum of the rows' violations, in their sizes, from which Newton's method goes on
 WINDOW = 5  # steps, over which the gain is judged
 CLOSING = 12  # steps that are kept for closing the rows
 PATIENCE = 12  # steps in which the violation does not fall by a fifth
@@ -14,15 +17,15 @@ STUCK = 3e-3  # of the penalty: a foreseen gain below this shows a local minimum
 HOPE = 8.0  # times the last gain; a walk that is further above its ceiling is given up
 
 
-def iterates(walk: Walk, tolerance: float, steps: int, accuracy: float, ceiling: float = np.inf) -> Iterator[Point]:
-    """Up to a feasible point that gains less than `accuracy`, relatively; or until none below `ceiling` is in sight."""
+def iterates(walk: Walk, tolerance: float, ceiling: float = np.inf) -> Iterator[Point]:
+    """Up to a feasible point that gains little, or until none below `ceiling` is in sight."""
     values, is_closing = list[float](), False
     idle, stuck, least = 0, 0, np.inf
-    for number in range(steps):
+    for number in range(STEPS):
         if (foreseen := walk.step()) is None:
             return
         yield (point := walk.point)
-        small = accuracy * point.objective_size
+        small = ACCURACY * point.objective_size
         if point.is_defined and point.infeasibility <= tolerance and (foreseen <= small or is_closing):
             return
         if walk.misses_rows:
@@ -38,5 +41,5 @@ def iterates(walk: Walk, tolerance: float, steps: int, accuracy: float, ceiling:
         if is_closing and walk.radius <= SHORTEST:
             return
         is_slow = len(values) == WINDOW and np.ptp(values) < WINDOW * small
-        if is_closing := is_closing or is_slow or foreseen <= small or number > steps - CLOSING:
+        if is_closing := is_closing or is_slow or foreseen <= small or number > STEPS - CLOSING:
             walk.radius = max(min(walk.radius, walk.stride) / 4, SHORTEST)

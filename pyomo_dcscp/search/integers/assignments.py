@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.conclusion import concluded, cut_short
 from pyomo_dcscp.descent.descend import descend_on
+from pyomo_dcscp.descent.linear.settling import NEARLY_MET
 from pyomo_dcscp.descent.newton.polishing import NEAR, Polishing
 from pyomo_dcscp.descent.run import Ended, Run
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
@@ -23,7 +24,6 @@ FIXED_SHARE = 0.1  # of the time limit, for Newton's method on one assignment
 FIXED = Polishing(1e-2, branched=True, rescaled=True, steps=150, patience=25, is_square=True)
 CLOSING = replace(FIXED, barrier=NEAR, steps=60)
 PRICE, RADIUS = 10.0, 0.3  # of a walk's first step
-NEARLY_MET = 1e-3  # the sum of the rows' violations, in their sizes
 
 
 class Assignments:

@@ -19,8 +19,6 @@ from pyomo_dcscp.search.integers.presolve import Presolve
 Ends = tuple[ByVariable, ByVariable]
 
 INWARD = 1e-3, 0.1  # shares of a size, by which a start leaves its bounds if a function is undefined on them
-WALK_STEPS = 80
-WALK_ACCURACY = 1e-4
 
 
 def newton_in(run: Run, x: ByVariable, box: Ends, how: Polishing) -> Polished | None:
@@ -40,7 +38,7 @@ def walk_in(run: Run, x: ByVariable, box: Ends, price: float, radius: float) -> 
 
 def settled(run: Run, walk: Walk, ceiling: float = math.inf) -> Point:
     """Its lowest feasible point, or else its last."""
-    points = list(iterates(walk, run.incumbent.tolerance, WALK_STEPS, WALK_ACCURACY, ceiling))
+    points = list(iterates(walk, run.incumbent.tolerance, ceiling))
     feasible = (point for point in points if point.is_defined and run.is_feasible(point))
     return min(feasible, key=lambda point: point.objective, default=walk.point)
 

@@ -1,11 +1,13 @@
 """What takes the place of the first descent on a model with integers: keep a feasible start, and relax."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_dcscp.descent.convex.steps import DEPTH
-from pyomo_dcscp.descent.newton.polishing import Polishing
+from pyomo_dcscp.descent.newton.polishing import PLAIN, Polishing
 from pyomo_dcscp.descent.run import Run
-from pyomo_dcscp.descent.starts import SPREAD, central_start
+from pyomo_dcscp.descent.starts import SPREAD, central_start, level_start
 from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.point import Point
@@ -44,13 +46,9 @@ def open_search(run: Run) -> Result:
 def relax(run: Run, start: ByVariable, notes: Notes) -> Point:
     """The model without integrality, by Newton's method and by linear steps, until one has met the rows."""
     prepared, ends, was_late = run.prepared, list[Point](), list[bool]()
-    methods = (
-        [_by_newton]
-        if prepared.convexity.is_convex
-        else [_by_newton, _by_walk][:: 1 if prepared.problem.is_small else -1]
-    )
-    for number, method in enumerate(methods, 1):
-        with run.clock.paused_after(number * RELAXATION_SHARE):
+    methods = (_by_newton, _by_walk, _from_level) if prepared.problem.is_small else (_by_walk, _from_level, _by_newton)
+    for number, method in enumerate([_by_newton] if prepared.convexity.is_convex else methods, 1):
+        with run.clock.paused_after(min(number, 2) * RELAXATION_SHARE):
             ends += filter(None, [method(run, start, (prepared.original.lower, prepared.original.upper))])
             was_late.append(run.clock.is_up)
         if ends and ends[-1].violation <= DEPTH:
@@ -60,8 +58,12 @@ def relax(run: Run, start: ByVariable, notes: Notes) -> Point:
     return min(ends, key=lambda end: end.violation, default=Point(prepared, start))
 
 
-def _by_newton(run: Run, start: ByVariable, box: Ends) -> Point | None:
-    polished = newton_in(run, start, box, RELAXATION)
+def _from_level(run: Run, _: ByVariable, box: Ends) -> Point | None:
+    return _by_newton(run, level_start(run.prepared), box, replace(PLAIN, steps=RELAXATION.steps))
+
+
+def _by_newton(run: Run, start: ByVariable, box: Ends, how: Polishing = RELAXATION) -> Point | None:
+    polished = newton_in(run, start, box, how)
     return polished.point if polished and not polished.diverged else None
 
 

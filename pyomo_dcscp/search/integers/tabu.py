@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.clock import PIVOT, Clock
-from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, add_up
+from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Indices, add_up
 from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 
@@ -19,20 +19,21 @@ FALL = 0.9  # of all weights while the rows hold
 
 
 def tabu_search(prepared: Prepared) -> "Tabu | None":
-    weights = None if prepared.problem.is_linear else _objective_weights(prepared)
+    problem = prepared.problem
+    if problem.is_linear or problem.auxiliaries or problem.ordered_sets:
+        return None
+    weights = objective_weights(prepared, np.flatnonzero(~problem.is_integer & (problem.lower < problem.upper)))
     return None if weights is None else Tabu(prepared, weights)
 
 
-def _objective_weights(prepared: Prepared) -> ByRow | None:
-    """Weights on the rows whose sum is the objective in the integers alone, if there is such a sum.
+def objective_weights(prepared: Prepared, continuous: Indices) -> ByRow | None:
+    """Weights on the rows whose sum is the objective without these variables, if there is such a sum.
 
-    A continuous variable may only bound the objective: min t subject to f(x) <= t.
+    Each may only bound the objective: min t subject to f(x) <= t.
     """
     problem, gradients = prepared.problem, prepared.problem.tape.gradients
     weights, objective = np.eye(1, len(problem.forms))[0], problem.forms[0]
-    if problem.auxiliaries or problem.ordered_sets:
-        return None
-    for i in np.flatnonzero(~prepared.original.is_integer & (problem.lower < problem.upper)).tolist():
+    for i in continuous.tolist():
         rows = gradients.rows[gradients.columns == i].tolist()
         is_curved = (problem.tape.hessians.rows == i).any() or (problem.tape.hessians.columns == i).any()
         if is_curved or len(rows) != 2 or i not in objective.linear or i not in problem.forms[rows[1]].linear:
@@ -71,9 +72,9 @@ class Tabu:
             STEPS_EACH * len(whole), MOST_STEPS if self._is_simple else int(WORK / (prepared.problem.entries + 1e4))
         )
 
-    def search(self, x: ByVariable, rng: np.random.Generator, clock: Clock) -> ByVariable | None:
+    def search(self, x: ByVariable, rng: np.random.Generator, clock: Clock, effort: float = 1.0) -> ByVariable | None:
         """The best feasible point on the way from x, whose integers must be whole."""
-        if not self._steps:
+        if not (steps := round(effort * self._steps)):
             return None
         x, moved, rows = x.copy(), self._moved, self._rows
         directions = np.where(self._turns & (x[moved] == self._upper[moved]), -1.0, self._directions)
@@ -86,9 +87,9 @@ class Tabu:
         prices = np.nan_to_num((np.abs(gradient[moved] * directions + curvature).mean() or 1.0) / steepest)
         margins = NOISE * np.maximum(np.abs(values), 1.0)
         free_from, best, lowest = np.zeros(len(x)), None, np.inf
-        clock.count(PIVOT * self._steps, len(rows))
-        tenures = rng.integers(1, min(10 + len(moved) // 12, max(len(moved) // 3, 1)) + 1, self._steps)
-        for step in range(self._steps):
+        clock.count(PIVOT * steps, len(rows))
+        tenures = rng.integers(1, min(10 + len(moved) // 12, max(len(moved) // 3, 1)) + 1, steps)
+        for step in range(steps):
             costs = gradient[moved] * directions + curvature
             is_met = True
             if len(rows):

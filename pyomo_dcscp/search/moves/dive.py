@@ -55,4 +55,4 @@ def _dived(run: Run, point: Point) -> Point:
     return point
 
 
-MOVE = Move(perform, suits, openings=3)
+MOVE = Move(perform, suits, openings=3, pays=lambda prepared: prepared.problem.is_small)

@@ -15,29 +15,31 @@ from pyomo_dcscp.search.integers.milp_steps import master_of, suits_milps
 from pyomo_dcscp.search.integers.notes import key_of
 from pyomo_dcscp.search.move import End, Known, Move, Task
 
-FEW = 12  # integers; with more, MILP steps find more for their work
 SOLVED = 30  # in one task
-DRAWS = 5  # for each integer
+WORK = 3e5  # after which a task begins no more of them
+LAPS = 5  # draws for each integer
+DRAWS = 200  # in all, if that is more
+JUMP = 0.4  # the chance that a jump ends after each unit
 REPAIRS = 4  # further changes after the first, each to mend a row that is broken
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
     if known.x is None or not suits_milps(prepared, known):
         return False
-    master = master_of(prepared, known)
-    return len(master.discrete) <= FEW and not master.outer.is_exact
+    return not master_of(prepared, known).outer.is_exact
 
 
 @on_assignments
 def perform(assignments: Assignments, _: Task) -> End:
     """It ends at the first gain, as that has other neighbours."""
     run, (point, centre), learnt = assignments.run, assignments.best, assignments.learnt
+    most_work = run.clock.work + WORK
     cutoff, before = assignments.cutoff, assignments.known.notes.tried_near
     for assignment in run.prepared.derived(Neighbours).of(centre, run.rng):
         if (key := key_of(assignment)) not in before and key not in learnt.tried_near:
             learnt.tried_near |= {key}
             assignments.fix(assignment, point.x, again=True)  # it may have been solved from a worse start
-            if len(learnt.tried_near) == SOLVED or assignments.best[0].objective < cutoff:
+            if len(learnt.tried_near) == SOLVED or run.clock.work > most_work or assignments.best[0].objective < cutoff:
                 break
     return End.FINISHED
 
@@ -53,15 +55,15 @@ class Neighbours:
         self._lower, self._upper = (end[whole] for end in prepared.box.ranges)
 
     def of(self, centre: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-        """Each change of one integer by one unit, in a random order. Then pairs of changes, such as swaps."""
+        """Each change of one integer by one unit, in a random order. Then pairs, such as swaps, and jumps."""
         count = len(self._lower)
-        for draw, k in enumerate(np.concatenate([rng.permutation(count) for _ in range(DRAWS)]).tolist()):
+        laps = max(LAPS, DRAWS // max(count, 1))
+        for draw, k in enumerate(np.concatenate([rng.permutation(count) for _ in range(laps)]).tolist()):
             values, lap = centre[:count].copy(), draw // count
-            for changed in [k, *rng.integers(count, size=int(lap > 1))]:
+            for changed in [k, *rng.integers(count, size=(lap > 1) + (lap >= LAPS and lap % 2))]:
                 is_up = values[changed] == self._lower[changed] or (values[changed] < self._upper[changed] and lap % 2)
-                values[changed] = np.clip(
-                    values[changed] + (1 if is_up else -1), self._lower[changed], self._upper[changed]
-                )
+                stride = (1 if is_up else -1) * (rng.geometric(JUMP) if lap > 2 else 1)
+                values[changed] = np.clip(values[changed] + stride, self._lower[changed], self._upper[changed])
             if self._repair(values, centre[:count], rng):
                 yield np.append(values, centre[count:])
 
@@ -83,4 +85,4 @@ class Neighbours:
         return not needs.any()
 
 
-MOVE = Move(perform, suits, tries=1)
+MOVE = Move(perform, suits, tries=1, share=2.0)

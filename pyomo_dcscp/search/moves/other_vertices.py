@@ -1,6 +1,7 @@
 """On a polytope, take the objective's tangent elsewhere, and follow LPs from vertex to vertex.
 
-For a concave cost, that is the difference-of-convex algorithm itself. Only the LP's objective changes, so it is cheap.
+These are Frank-Wolfe steps of full length, which for a concave cost is the difference-of-convex algorithm itself.
+Only the LP's objective changes, so they are cheap.
 """
 
 import numpy as np
@@ -18,13 +19,14 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 SAME = 9  # digits, to which a value that was seen before marks a known path
 PATHS = 24  # at the most; more find vertices with smaller basins
 IDLE_PATHS = 12  # in a row that end where another has
+WORK = 1e6  # after which a task begins no more of them
 STEPS = 6  # LPs; a longer path seldom changes its basin
 MOVED_SHARES = 1.0, 0.0, 0.3, 0.1  # of the curved variables whose tangents move, in turn; at least one does
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
     problem = prepared.problem
-    if problem.auxiliaries or problem.is_curved.any() or not (problem.is_small and may_leave_minimum(prepared, known)):
+    if problem.auxiliaries or problem.is_curved.any() or not may_leave_minimum(prepared, known):
         return False
     return len(problem.forms) > 1 or prepared.convexity.subproblem_is_lp
 
@@ -38,9 +40,9 @@ def _as_it_is(run: Run, vertex: Point) -> Stationary | None:
 
 
 def _lowest_end(run: Run, point: Point, effort: float) -> Point | None:
-    paths, idle = _Paths(run, point), 0
+    paths, idle, most_work = _Paths(run, point), 0, run.clock.work + WORK
     for number in range(round(effort * min(PATHS, 6 + 4 * len(paths.curved)))):
-        if run.clock.is_up or idle >= IDLE_PATHS:
+        if run.clock.is_up or run.clock.work > most_work or idle >= IDLE_PATHS:
             break
         idle = 0 if paths.ends_anew(paths.elsewhere(number)) else idle + 1
     return None if paths.best is point else paths.best
@@ -86,4 +88,4 @@ class _Paths:
         return False
 
 
-MOVE = Move(perform, suits, tries=1, share=1.5, bought_effort=3.0)
+MOVE = Move(perform, suits, tries=1, share=1.5, bought_effort=3.0, is_cheap=lambda prepared: prepared.problem.is_small)

@@ -105,4 +105,4 @@ class _Pump:
         return walk.step() is not None
 
 
-MOVE = Move(perform, suits, openings=3, share=0.5)
+MOVE = Move(perform, suits, openings=3, share=1.0)

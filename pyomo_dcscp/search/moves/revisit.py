@@ -1,7 +1,8 @@
-"""The best assignment again, from where its envelopes are lowest: its own problem has local minima too."""
+"""The best assignment again, from another start: its own problem has local minima too."""
 
 import numpy as np
 
+from pyomo_dcscp.descent.starts import uniform_start
 from pyomo_dcscp.engines.milp import Effort
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
@@ -10,6 +11,7 @@ from pyomo_dcscp.search.move import End, Known, Move, Task
 from pyomo_dcscp.search.outer.master import Step
 
 PENALTIES = 0.0, 0.03  # on the tangents at the best point
+REDRAWN = 0.0, 1.0, 0.3, 0.1, 1.0, 0.3, 0.1  # shares of the variables, in turn; at 0, the envelopes choose
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
@@ -19,6 +21,13 @@ def suits(prepared: Prepared, known: Known) -> bool:
 
 @on_assignments
 def perform(assignments: Assignments, task: Task) -> End:
+    if share := REDRAWN[task.turn % len(REDRAWN)]:
+        run, (point, assignment) = assignments.run, assignments.best
+        drawn = uniform_start(run.prepared, run.rng, task.turn)
+        assignments.fix(
+            assignment, np.where(run.rng.random(len(drawn)) < share, drawn, point.x[: len(drawn)]), again=True
+        )
+        return End.FINISHED
     steps = MilpSteps(assignments, task.turn)
     for penalty in PENALTIES:
         point, assignment = assignments.best
@@ -28,4 +37,4 @@ def perform(assignments: Assignments, task: Task) -> End:
     return End.FINISHED
 
 
-MOVE = Move(perform, suits, tries=1, share=0.1)
+MOVE = Move(perform, suits, tries=1, share=0.4)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dcscp.clock import Clock
+from pyomo_dcscp.clock import RATE, Clock
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.engines.threads import one_thread
 from pyomo_dcscp.problem.prepared.prepared import Prepared
@@ -30,10 +30,12 @@ class Job(NamedTuple):
 
 
 def perform(run: Run, task: Task) -> Result:
-    before = run.clock.work
+    """Its work is counted, unless the search is timed anyway. Then the seconds tell it better."""
+    clock, work, seconds = run.clock, run.clock.work, run.clock.elapsed
     run.watch.doing(task.move)
     with np.errstate(all="ignore"):
-        return MOVES[task.move].perform(run, task)._replace(work=run.clock.work - before)
+        result = MOVES[task.move].perform(run, task)
+    return result._replace(work=RATE * (clock.elapsed - seconds) if run.is_timed else clock.work - work)
 
 
 def remote_run(job: Job, payload: bytes | None) -> Result | None:
