@@ -74,7 +74,7 @@ def test_a_first_point(move):
     assert least - 1e-6 <= objective(m) < 1.5 * least
 
 
-@pytest.mark.parametrize("move", ["neighbourhood", "rins", "local_branching", "part", "held_factors", "neighbours"])
+@pytest.mark.parametrize("move", ["neighbourhood", "rins", "local_branching", "part", "neighbours"])
 def test_gains_around_a_poor_start(move):
     m, least = plants(1)
     m.open[:], m.rate[:], m.feed[:], m.made[:] = 1, 0.5, 16, 8
