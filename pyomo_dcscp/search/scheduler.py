@@ -17,7 +17,7 @@ GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
 OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MEMORY = 0.3  # of all the work so far: over this much more, what was earned fades to a third
-LEAST_WORK = 2e4  # the most that a task with integers is charged on top of its own; some milliseconds
+LEAST_WORK = 2e4  # some milliseconds: the most that is charged on top, with integers or in a timed search
 
 
 @dataclass
@@ -38,10 +38,12 @@ class Account:
 class Scheduler:
     """Each task is charged the first run's work on top of its own, or a cheap move would take nearly all the runs."""
 
-    def __init__(self, prepared: Prepared, moves: dict[str, Move], first_work: float, has_integers: bool) -> None:
+    def __init__(
+        self, prepared: Prepared, moves: dict[str, Move], first_work: float, has_integers: bool, is_timed: bool = False
+    ) -> None:
         self._prepared, self._moves, self._first_work = prepared, moves, first_work
         self._has_integers = has_integers
-        self._least_work = max(min(first_work, LEAST_WORK) if has_integers else first_work, 1.0)
+        self._least_work = max(min(first_work, LEAST_WORK) if has_integers or is_timed else first_work, 1.0)
         self._accounts = {name: Account() for name in moves}
         self._work, self._front = self._least_work, 0.0
         self._planned: dict[int, float] = {}  # by task: the work that it was charged in advance

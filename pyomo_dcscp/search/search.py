@@ -56,7 +56,7 @@ class _Search:
         self._prepared, self._settings, self._clock, self._watch = run.prepared, run.settings, run.clock, run.watch
         self._has_integers, self._is_timed = run.prepared.original.is_mixed_integer, is_timed
         self.pool, self.tally = pool, Tally(run.settings, self._has_integers, is_timed)
-        self._scheduler = Scheduler(run.prepared, MOVES, first_work, self._has_integers)
+        self._scheduler = Scheduler(run.prepared, MOVES, first_work, self._has_integers, is_timed)
         self._excursions = Excursions(pool, run.prepared, run.settings)
         escape = run.settings.escape
         self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
