@@ -24,16 +24,11 @@ class Products:
         half = sparse.csr_array((np.ones(both.sum()), (i[both], j[both])), (width, width))
         self._partners = sparse.csr_array(half + half.T)
         self.counts = np.diff(self._partners.indptr)  # by column: of its partners
-        self.is_squared = self._partners.diagonal() > 0
-
-    @property
-    def are_bilinear(self) -> bool:
-        """Some are, so a cover leaves a factor free."""
-        return bool(((self.counts > 0) & ~self.is_squared).any())
+        self._is_squared = self._partners.diagonal() > 0
 
     def cover(self, ranks: Floats) -> Mask:
         """It leaves out the columns of low rank first."""
-        partners, is_held, factors = self._partners, self.is_squared.copy(), np.flatnonzero(self.counts)
+        partners, is_held, factors = self._partners, self._is_squared.copy(), np.flatnonzero(self.counts)
         for column in factors[np.argsort(ranks[factors], kind="stable")].tolist():
             if not is_held[column]:
                 is_held[partners.indices[partners.indptr[column] : partners.indptr[column + 1]]] = True

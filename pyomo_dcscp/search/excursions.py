@@ -23,8 +23,7 @@ class Excursions:
         known = self._pool.known()
         if self._own is None or known.x is None:
             return known
-        own = self._own.known()
-        return own._replace(notes=known.notes, bound=known.bound, others=(known.x, *own.others[:2]))
+        return self._own.known()._replace(notes=known.notes, bound=known.bound)
 
     def handed_out(self, tasks: list[Task]) -> None:
         self._latest = max([self._latest, *(task.number for task in tasks)])

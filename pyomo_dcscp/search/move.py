@@ -26,7 +26,6 @@ class Known(NamedTuple):
     is_a_minimum: bool = False  # it is shown to be one
     nearest: ByVariable | None = None  # the least infeasible point, while there is no feasible one
     bound: float = -math.inf
-    others: tuple[ByVariable, ...] = ()  # a few more feasible points, the best first
 
     def with_best_point(self, finding: Finding, sense: float) -> Finding:
         """For a task that ends where it began."""

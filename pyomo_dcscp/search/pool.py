@@ -33,7 +33,6 @@ class Pool:
         self.best, self._notes = admit(first.finding, prepared), first.notes or Notes()
         self.optima: list[Optimum] = []  # the best first
         self.bound: Bound | None = first.finding.lower_bound
-        self._others: list[tuple[float, ByVariable]] = []
         self._failure = ""  # the words of the last task that failed
 
     @property
@@ -50,16 +49,7 @@ class Pool:
 
     def known(self) -> Known:
         best, bound = self.best, self.bound.value if self.bound else -math.inf
-        return Known(
-            self._gauge,
-            self._notes,
-            best.x,
-            self.lowest,
-            best.minimum is not None,
-            best.nearest,
-            bound,
-            tuple(x for _, x in self._others),
-        )
+        return Known(self._gauge, self._notes, best.x, self.lowest, best.minimum is not None, best.nearest, bound)
 
     def add(self, result: Result, corrects: bool = False) -> float:
         """Gives the share by which the best value has fallen, up to 1; or 0, if that is not clearly so.
@@ -79,11 +69,6 @@ class Pool:
         elif corrects or self._is_better(finding):
             finding = self._admit(finding, self._prepared)
             self.best = finding if finding.x is not None or best.x is None else best
-        for other in (best, finding):
-            if other.x is not None and all(
-                abs(self._value(other) - v) > self._margin(v) for v in [self.lowest, *(v for v, _ in self._others)]
-            ):
-                self._others = sorted([*self._others, (self._value(other), other.x)], key=lambda own: own[0])[:6]
         gain = self._value(best) - self.lowest
         return min(gain / self._gauge.size(self.lowest), 1.0) if gain > self._margin(self.lowest) else 0.0
 

@@ -26,8 +26,6 @@ GAP = 1e-3  # a smaller one spends nodes on digits that the tangents do not have
 ROUGH_GAP = 0.05  # for a rounding
 SOLUTIONS_CUT = 8  # of one MILP's, how many give cuts
 SOLUTIONS_FIXED = 2  # and how many are solved further, at a Newton solve each
-LOOSE = 0.03, 0.0, 1.0, 0.2  # penalties on the tangents of an LP that is to show another region, in turn
-FIRM = 30.0  # the penalty on tangents that are exact
 BRIEF = 3e5  # work, for a MILP on a neighbourhood; with less, more of them are searched, and smaller ones
 FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MILP steps seldom add to flips
 
@@ -121,10 +119,10 @@ class MilpSteps:
 
     def complete(self, step: Step, target: Floats) -> None:
         """What is whole in a fractional assignment stays. If that leaves no solution, some nearby is freed too."""
-        master, is_split = self.master, np.abs(target - np.round(target)) > TOUCHING
+        is_split = np.abs(target - np.round(target)) > TOUCHING
         if not is_split.any():
             is_split[self._run.rng.integers(len(is_split))] = True
-        distances = master.structure.distances(master.discrete[is_split], self._run.rng)[master.discrete]
+        distances = self.master.distances(np.flatnonzero(is_split), self._run.rng)
         for count in (is_split.sum(), 3 * is_split.sum() + 10):
             free = distances <= np.sort(distances)[min(count, len(distances)) - 1]
             within = self.untried(replace(step, around=np.round(target), free=free))

@@ -13,13 +13,14 @@ from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
 from pyomo_dcscp.search.integers.continuous import walk_in
-from pyomo_dcscp.search.integers.milp_steps import LOOSE, MilpSteps, suits_milps
+from pyomo_dcscp.search.integers.milp_steps import MilpSteps, suits_milps
 from pyomo_dcscp.search.move import End, Known, Move, Task
 from pyomo_dcscp.search.outer.master import Step
 
 FIRST_PULL = 0.003  # in sizes of the objective
 HARDEST = 1e4
 GROWTHS = 2.0, 1.4, 3.0  # in turn; a slower one heeds the objective for longer
+LOOSE = 0.0, 1.0, 0.2, 0.03  # penalties on the tangents of an LP that gives a start, in turn
 STEPS = 80
 PATIENCE = 20  # steps in which the split integers grow no fewer
 FIXINGS = 3  # assignments that are solved for
@@ -63,7 +64,7 @@ def _start(assignments: Assignments, turn: int) -> ByVariable:
     """In turn: the relaxation, where the envelopes are lowest, and a random point."""
     run, relaxed = assignments.run, assignments.relaxed.x
     if turn % 3 == 1:
-        columns = MilpSteps(assignments, turn).relaxed(Step(relaxed, LOOSE[(turn // 3 + 1) % len(LOOSE)]))
+        columns = MilpSteps(assignments, turn).relaxed(Step(relaxed, LOOSE[turn // 3 % len(LOOSE)]))
         return relaxed if columns is None else columns[: len(relaxed)]
     return central_start(run.prepared, run.rng, 5 * SPREAD) if turn % 3 else relaxed
 

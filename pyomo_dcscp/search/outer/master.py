@@ -15,11 +15,11 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.engines.milp import Effort, MilpAnswer, solve_milp
 from pyomo_dcscp.engines.milp_scaling import Milp, Rows
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats, Indices, Mask
+from pyomo_dcscp.linalg.graphs import distances_from
 from pyomo_dcscp.linalg.precision import VAST
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.outer.builder import Builder
 from pyomo_dcscp.search.outer.model import OuterModel
-from pyomo_dcscp.search.outer.structure import Structure
 from pyomo_dcscp.search.outer.tangents import Tangents, stacked
 
 BOX = 1e3  # in sizes: around the reference, for a step that is unbounded without it
@@ -34,8 +34,6 @@ class Step:
     towards: Floats | None = None  # a fractional assignment; the distance to it replaces the objective
     around: Floats | None = None  # an assignment to stay near
     free: Mask | None = None  # the part of that which may change
-    changes: int | None = None  # how many of those may
-    held: Mask | None = None  # columns that keep the values which they have at `at`
     is_relaxed: bool = False  # no column need be whole
     without: Sequence[Floats] = ()  # assignments that it must not give
 
@@ -103,12 +101,6 @@ class Master:
             extra.add_with_slacks(rows, step.penalty * unit / variation, sizes)
         if (around := step.around) is not None and step.free is not None:
             lower[self.discrete[~step.free]] = upper[self.discrete[~step.free]] = around[~step.free]
-        if around is not None and step.changes is not None:
-            entries, constant = self._changes(around)
-            extra.add_row(entries, upper=step.changes - constant)
-        if step.held is not None and step.at is not None:
-            values = np.clip(np.nan_to_num(outer.columns_at(step.at)), lower, upper)
-            lower[step.held] = upper[step.held] = np.where(outer.is_integer, np.round(values), values)[step.held]
         for assignment in filter(self.can_rule_out, step.without):
             if step.free is None or around is None or np.array_equal(assignment[~step.free], around[~step.free]):
                 self._add_no_good(assignment, extra)
@@ -120,21 +112,17 @@ class Master:
         offset = self._prepared.problem.forms[0].constant if step.towards is None else 0.0
         return Milp(columns[0], offset, rows, columns[1], columns[2], columns[3] > step.is_relaxed, columns[4])
 
-    def _changes(self, assignment: Floats) -> tuple[dict[int, float], float]:
-        """The distance from it in those integers that it has on a bound, as entries and a constant."""
-        signs = (assignment == self.lower) * 1.0 - (assignment == self.upper)
-        used = np.flatnonzero(signs)
-        return dict(zip(self.discrete[used].tolist(), signs[used].tolist())), -float(signs @ assignment)
-
     def _add_no_good(self, assignment: Floats, extra: "_Extra") -> None:
-        entries, constant = self._changes(assignment)
+        """The distance from it is at least 1. That is linear in the integers which it has on a bound."""
+        signs = (assignment == self.lower) * 1.0 - (assignment == self.upper)
+        entries = dict(zip(self.discrete[signs != 0].tolist(), signs[signs != 0].tolist()))
         for k in np.flatnonzero((self.lower < assignment) & (assignment < self.upper)).tolist():
             column, lo, hi, value = int(self.discrete[k]), self.lower[k], self.upper[k], assignment[k]
             down, up = (extra.add_column(0.0, 0.0, 1.0, True, 1.0) for _ in range(2))
             extra.add_row({column: 1.0, down: hi - value + 1}, upper=hi)
             extra.add_row({column: 1.0, up: lo - value - 1}, lower=lo)
             entries |= {down: 1.0, up: 1.0}
-        extra.add_row(entries, lower=1 - constant)
+        extra.add_row(entries, lower=1 + float(signs @ assignment))
 
     def _add_distance(self, target: Floats, cost: Floats, extra: "_Extra") -> None:
         is_binary = self.upper - self.lower <= 1
@@ -144,9 +132,18 @@ class Master:
             extra.add_row({distance: 1.0, column: -1.0}, lower=-value)
             extra.add_row({distance: 1.0, column: 1.0}, lower=value)
 
+    def distances(self, sources: Indices, rng: np.random.Generator) -> Floats:
+        """From some of an assignment's entries to each, along rows and terms."""
+        return distances_from(self.discrete[sources], self._links, rng)[self.discrete]
+
     @cached_property
-    def structure(self) -> Structure:
-        return Structure(self.outer, self._sizes)
+    def _links(self) -> sparse.coo_array:
+        """The rows, and then one for each term, with its column and those of its arguments."""
+        outer = self.outer
+        rows, gradients = sparse.coo_array(outer.rows.matrix), outer.tape.gradients
+        row = np.concatenate([rows.row, rows.shape[0] + gradients.rows, rows.shape[0] + np.arange(len(outer.terms))])
+        column = np.concatenate([rows.col, gradients.columns, [term.w for term in outer.terms]]).astype(np.intp)
+        return sparse.coo_array((np.ones(len(row)), (row, column)), (row.max(initial=0) + 1, len(self._sizes)))
 
 
 class _Extra:

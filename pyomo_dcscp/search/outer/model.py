@@ -79,11 +79,6 @@ class OuterModel:
         """Whether cuts alone can make it the problem itself."""
         return self.has_every_choice and not any(term.by_tangent for term in self.terms)
 
-    @property
-    def local_tape(self) -> Tape:
-        """Of the terms that need a local tangent."""
-        return Tape(self._graph, [term.function for term in self.terms if term.by_tangent], len(self.lower))
-
     def columns_at(self, x: ByVariable) -> Floats:
         """With 0 for the binaries that are our own."""
         columns = np.append(x, np.zeros(len(self.lower) - len(x)))

@@ -65,16 +65,15 @@ def plants(seed, count=8):
     return m, min(cost(own) for k in sites for own in itertools.combinations(np.argsort(price), k + 1))
 
 
-@pytest.mark.parametrize("move", ["pump", "rens", "undercover"])
-def test_a_first_point(move):
+def test_the_pump_finds_a_first_point():
     m, least = plants(0)
-    with only(move):
+    with only("pump"):
         assert condition(solve(m)) == "optimal"
     assert violation(m) < 1e-6
     assert least - 1e-6 <= objective(m) < 1.5 * least
 
 
-@pytest.mark.parametrize("move", ["neighbourhood", "rins", "local_branching", "part", "neighbours"])
+@pytest.mark.parametrize("move", ["neighbourhood", "neighbours"])
 def test_gains_around_a_poor_start(move):
     m, least = plants(1)
     m.open[:], m.rate[:], m.feed[:], m.made[:] = 1, 0.5, 16, 8
