@@ -62,6 +62,7 @@ class _Search:
         self._escapes = not (run.prepared.has_a_wish or run.has_kept_start) if escape is None else escape
         self._has_given_up = run.has_an_allowance and pool.best.x is None
         self._finished: object = None  # the last best point with integers that got its last digits
+        self._reach = 0.0  # of the last one that seemed to run away
         self._show()
 
     def go_on(self, workers: Workers, ending: Ending) -> Finding:
@@ -154,13 +155,18 @@ class _Search:
         gain = self.pool.add(result)
         self._watch.doing(task.move)
         self._show()
-        if (
-            gain
-            and (x := self.pool.best.x) is not None
-            and not self._prepared.is_tame(Point.at_values(self._prepared, x).x).all()
-        ):
-            self._finish(self._watch)  # which looks for a ray, before gains go on for ever
+        if gain and self._runs_away():  # a ray is looked for, before gains go on for ever
+            self._finish(self._watch, FINISH_SHARE if self._is_timed else 1.0)
         return gain
+
+    def _runs_away(self) -> bool:
+        """A timed search ends anyway, so it asks again only when the best point is twice as far out."""
+        if (x := self.pool.best.x) is None or self._prepared.is_tame(Point.at_values(self._prepared, x).x).all():
+            return False
+        if (reach := float(np.abs(x).max())) < 2 * self._reach and self._is_timed:
+            return False
+        self._reach = reach
+        return True
 
     def _show(self) -> None:
         bound = self.pool.bound

@@ -31,6 +31,7 @@ FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MIL
 
 # Shares of the time limit. Without one, the counts alone end a step.
 SHARE = 0.15  # after which a step ends, if there is a point
+LATER = 0.6  # of the time so far, for a move's later steps
 ROUNDING_SHARE = 0.02  # the same for a rounding, of which any solution will do
 LAST_SHARE = 0.93  # the rest is for the continuous variables of what it has found
 LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
@@ -49,11 +50,11 @@ def master_of(prepared: Prepared, known: Known) -> Master:
 
 
 class MilpSteps:
-    """Of one task. `seed` is HiGHS's."""
+    """Of one task. Its turn is HiGHS's seed."""
 
-    def __init__(self, assignments: Assignments, seed: int = 0) -> None:
+    def __init__(self, assignments: Assignments, turn: int = 0) -> None:
         self.assignments, self._run, self._gauge = assignments, assignments.run, assignments.known.gauge
-        self.master, self._seed = master_of(assignments.run.prepared, assignments.known), seed
+        self.master, self._turn = master_of(assignments.run.prepared, assignments.known), turn
         self._tangents = self.master.tangents.with_cuts(assignments.notes.cuts, assignments.learnt.cuts)
 
     @property
@@ -63,10 +64,10 @@ class MilpSteps:
         return point.objective if point.is_defined else self._gauge.constant
 
     @property
-    def _longest(self) -> float:
-        """The share of the time limit for one MILP that finds nothing. It is never much more than all before it had."""
+    def longest(self) -> float:
+        """The share of the time limit for one MILP. It grows only once each move has had a turn."""
         clock = self._run.clock
-        return max(SHARE, 0.6 * clock.elapsed / (clock.limit or 1.0))
+        return max(SHARE, LATER * clock.elapsed / (clock.limit or 1.0)) if self._turn else SHARE
 
     def untried(self, step: Step) -> Step:
         return replace(step, without=[np.frombuffer(key) for key in sorted(self.assignments.notes.tried)])
@@ -80,7 +81,7 @@ class MilpSteps:
         self, step: Step, nodes: int = NODES, gap: float = GAP, share: float = SHARE, work: float = math.inf
     ) -> MilpAnswer:
         self._run.check_limits()
-        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(self._longest):
+        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(self.longest):
             answer = self.solve(step, self._effort(step, nodes, gap, share, work))
         self._follow(answer, is_optimal=step.towards is None)
         return answer
@@ -95,8 +96,8 @@ class MilpSteps:
         effort = effort._replace(tell=lambda columns, bound: self._show(columns, min(bound + origin, ceiling)))
         if gauge.rel_gap > GLOBAL or gauge.abs_gap:
             effort = effort._replace(is_enough=lambda f, bound: gauge.is_closed(f + origin, bound + origin))
-        longest = self._longest if self._run.best is None and not self._run.prepared.problem.is_linear else 1.0
-        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(longest):
+        has_rivals = (self._run.best is None or self._run.is_timed) and not self._run.prepared.problem.is_linear
+        with self._run.clock.paused_at(LAST_SHARE), self._run.clock.paused_after(self.longest if has_rivals else 1.0):
             answer = self._solve(step, effort, gauge.fine_size(self.objective), origin)
         value = max(assignments.floor, min(answer.bound, ceiling))
         assignments.bound = Bound(value, Prover.HIGHS, self._run.prepared.problem.fidelity & Fidelity.RELAXATION)
@@ -112,7 +113,7 @@ class MilpSteps:
     def relaxed(self, step: Step) -> Floats | None:
         """The columns that solve its LP."""
         with self._run.clock.paused_after(SHARE):
-            answer = self.solve(replace(step, is_relaxed=True), Effort(seed=self._seed))
+            answer = self.solve(replace(step, is_relaxed=True), Effort(seed=self._turn))
         for columns in answer.solutions[:1]:
             self._tangents.cut_at(columns)
         return answer.solutions[0] if answer.solutions else None
@@ -147,7 +148,7 @@ class MilpSteps:
 
     def _effort(self, step: Step, nodes: int, gap: float, share: float, work: float = math.inf) -> Effort:
         clock, cutoff = self._run.clock, self.assignments.cutoff if step.towards is None else math.inf
-        return Effort(nodes, gap, share * clock.limit, work, cutoff, self._seed)
+        return Effort(nodes, gap, share * clock.limit, work, cutoff, self._turn)
 
     def _solve(self, step: Step, effort: Effort, size: float, origin: float) -> MilpAnswer:
         answer = self.master.solve(step, self._tangents, effort, self._run.clock, size, origin)

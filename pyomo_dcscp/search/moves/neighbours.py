@@ -17,6 +17,7 @@ from pyomo_dcscp.search.move import End, Known, Move, Task
 
 SOLVED = 30  # in one task
 WORK = 3e5  # after which a task begins no more of them
+SHARE = 0.04  # of the time limit, for the same
 LAPS = 5  # draws for each integer
 DRAWS = 200  # in all, if that is more
 JUMP = 0.4  # the chance that a jump ends after each unit
@@ -33,13 +34,14 @@ def suits(prepared: Prepared, known: Known) -> bool:
 def perform(assignments: Assignments, _: Task) -> End:
     """It ends at the first gain, as that has other neighbours."""
     run, (point, centre), learnt = assignments.run, assignments.best, assignments.learnt
-    most_work = run.clock.work + WORK
+    most_work, last = run.clock.work + WORK, run.clock.elapsed + SHARE * run.clock.limit
     cutoff, before = assignments.cutoff, assignments.known.notes.tried_near
     for assignment in run.prepared.derived(Neighbours).of(centre, run.rng):
         if (key := key_of(assignment)) not in before and key not in learnt.tried_near:
             learnt.tried_near |= {key}
             assignments.fix(assignment, point.x, again=True)  # it may have been solved from a worse start
-            if len(learnt.tried_near) == SOLVED or run.clock.work > most_work or assignments.best[0].objective < cutoff:
+            is_spent = len(learnt.tried_near) == SOLVED or run.clock.work > most_work or run.clock.elapsed > last
+            if is_spent or assignments.best[0].objective < cutoff:
                 break
     return End.FINISHED
 

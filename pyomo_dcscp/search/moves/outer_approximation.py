@@ -38,6 +38,7 @@ def close_the_gap(steps: MilpSteps, turn: int) -> End:
     run, assignments, gauge = steps.assignments.run, steps.assignments, steps.assignments.known.gauge
     is_convex, allowed = run.prepared.convexity.is_convex, _nodes_allowed(assignments, turn)
     nodes = min(NODES * NODE_GROWTH**turn, allowed) if steps.master.outer.terms else allowed
+    last = run.clock.elapsed / run.clock.limit + steps.longest if run.is_timed else math.inf
     for _ in count() if allowed == ENDLESS else range(PROOF_STEPS):
         before, size = assignments.floor, gauge.fine_size(steps.objective)
         answer, is_new = _step(steps, nodes, is_convex)
@@ -58,6 +59,8 @@ def close_the_gap(steps: MilpSteps, turn: int) -> End:
             break
         if answer.solutions and not is_new and not _set_aside(steps, answer):
             break
+        if run.clock.is_past(last):
+            return End.RAN_OUT
     return End.SPENT
 
 

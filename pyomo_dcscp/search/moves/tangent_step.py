@@ -21,7 +21,7 @@ def suits(prepared: Prepared, known: Known) -> bool:
 
 @on_assignments
 def perform(assignments: Assignments, task: Task) -> End:
-    run, steps, turn = assignments.run, MilpSteps(assignments, task.turn + 1), task.turn % len(PENALTIES)
+    run, steps, turn = assignments.run, MilpSteps(assignments, task.turn), task.turn % len(PENALTIES)
     is_exact, cutoff = steps.master.outer.is_exact, assignments.cutoff
     if not (task.turn or is_exact):
         run.remark("route: MILP steps on the tangents, and on neighbourhoods of the best point")
