@@ -45,7 +45,13 @@ class Pool:
         lowest = None if self.best.x is None else self.lowest
         is_solved_system = lowest is not None and self._prepared.problem.is_system
         is_closed = self.bound is not None and self._gauge.is_closed(lowest, self.bound.value)
-        return bool(self.best.ray) or is_closed or is_solved_system
+        return bool(self.best.ray) or is_closed or is_solved_system or self._is_on_the_floor
+
+    @property
+    def _is_on_the_floor(self) -> bool:
+        """Of the objective's range, with integers."""
+        prepared, has_a_point = self._prepared, self.best.x is not None
+        return has_a_point and prepared.original.is_mixed_integer and self.lowest <= prepared.box.objective_floor
 
     def known(self) -> Known:
         best, bound = self.best, self.bound.value if self.bound else -math.inf

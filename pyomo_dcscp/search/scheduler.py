@@ -17,6 +17,7 @@ GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
 OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MEMORY = 0.3  # of all the work so far: over this much more, what was earned fades to a third
+OVERTIME = 4  # times its tries, for a move that goes on while another is due
 LEAST_WORK = 2e4  # some milliseconds: the most that is charged on top, with integers or in a timed search
 
 
@@ -49,12 +50,12 @@ class Scheduler:
         self._planned: dict[int, float] = {}  # by task: the work that it was charged in advance
 
     def next_due(self, known: Known) -> Task | None:
-        """A task within the default's allowance. With integers, all its moves go on while any one is due."""
+        """A task within the default's allowance. With integers, its moves go on a while longer if any one is due."""
         due = (name for name in self._moves if self._is_due(name, known))
         if self._has_integers and known.x is not None:
             if not any(self._moves[name].suits(self._prepared, known) and self._pays(name) for name in due):
                 return None
-            due = (name for name, move in self._moves.items() if move.tries and not self._accounts[name].is_spent)
+            due = (name for name in self._moves if self._may_fill_in(name))
         return self._next(due, known, must_pay=True)
 
     def next_batch(self, known: Known, size: int) -> list[Task]:
@@ -82,6 +83,10 @@ class Scheduler:
         move, own = self._moves[name], self._accounts[name]
         has_tries = not own.is_spent and own.idle < (move.openings if known.x is None else move.tries)
         return has_tries and move.is_cheap(self._prepared)
+
+    def _may_fill_in(self, name: str) -> bool:
+        own = self._accounts[name]
+        return not own.is_spent and own.idle < OVERTIME * self._moves[name].tries
 
     def _next(self, names: Iterable[str], known: Known, must_pay: bool = False) -> Task | None:
         for name in sorted(names, key=lambda name: self._accounts[name].position):
