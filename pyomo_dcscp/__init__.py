@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from pyomo_dcscp.bridge.submodel import convexify
     from pyomo_dcscp.bridge.tagging import tag
     from pyomo_dcscp.plugin.report import history
+    from pyomo_dcscp.plugin.solutions import solutions
     from pyomo_dcscp.reports.comparison import compare
+    from pyomo_dcscp.reports.conflict import conflict
     from pyomo_dcscp.reports.explain import explain
     from pyomo_dcscp.reports.plot import plot
     from pyomo_dcscp.reports.sensitivity import sensitivity
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DCConstraint",
     "compare",
+    "conflict",
     "convexify",
     "explain",
     "history",
@@ -30,17 +33,20 @@ __all__ = [
     "norm",
     "plot",
     "sensitivity",
+    "solutions",
     "tag",
 ]
 
 # Every `pyomo` command imports this package, so what needs NumPy is loaded on first use.
 _LAZY = {
     "compare": "reports.comparison",
+    "conflict": "reports.conflict",
     "convexify": "bridge.submodel",
     "explain": "reports.explain",
     "history": "plugin.report",
     "plot": "reports.plot",
     "sensitivity": "reports.sensitivity",
+    "solutions": "plugin.solutions",
     "tag": "bridge.tagging",
 }
 

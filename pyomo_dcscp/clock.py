@@ -69,7 +69,10 @@ class Clock:
 
     def paused_after(self, share: float) -> AbstractContextManager[None]:
         """Be up, within the block, once it has taken this share of the time limit."""
-        return self._ending_by(time.time() + share * self.limit)
+        return self.for_at_most(share * self.limit)
+
+    def for_at_most(self, seconds: float) -> AbstractContextManager[None]:
+        return self._ending_by(time.time() + seconds)
 
     @contextmanager
     def _ending_by(self, deadline: float) -> Iterator[None]:

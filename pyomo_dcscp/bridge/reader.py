@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
@@ -81,8 +81,13 @@ class Source(NamedTuple):
 
 def read_model(model: Any, choices: Choices | None = None) -> Reading:
     """Each Expr_if on a free variable is read by one branch: that of `choices`, or else the one that is active."""
+    return read_outline(Outline(model), choices)
+
+
+def read_outline(outline: Outline, choices: Choices | None = None, first: Sequence[Any] = ()) -> Reading:
+    """The variables `first` get the first numbers, and are read as free even if they are fixed."""
     with collector_paused():
-        return _read(Outline(model), ExpressionReader(choices or Choices()))[0]
+        return _read(outline, ExpressionReader(choices or Choices(), parameters=first))[0]
 
 
 def read_traced(outline: Outline) -> tuple[Reading, Source | None]:

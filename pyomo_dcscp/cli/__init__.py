@@ -8,11 +8,11 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from pyomo_dcscp.cli import compare, explain, solve
+from pyomo_dcscp.cli import compare, conflict, explain, solve
 from pyomo_dcscp.cli.arguments import make_parser
 from pyomo_dcscp.cli.exits import BAD_INPUT, DONE, INTERRUPTED, NO_ANSWER, TERMINATED, tell
 
-COMMANDS = {"solve": solve.solve, "explain": explain.explain, "compare": compare.compare}
+COMMANDS = {"solve": solve.solve, "explain": explain.explain, "conflict": conflict.conflict, "compare": compare.compare}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -22,6 +22,11 @@ example:
 
 exit codes: 0 optimal, 1 no solution, 2 bad input, 3 feasible but not converged, 130 interrupted"""
 
+CONFLICT_NOTES = f"""\
+{FILES}
+
+exit codes: 0 the model is feasible, 1 it has a conflict or no point was found, 2 bad input, 130 interrupted"""
+
 COMPARE_NOTES = f"""\
 {FILES} A .json file is a saved comparison, whose rows join the table.
 
@@ -68,11 +73,15 @@ def make_parser() -> argparse.ArgumentParser:
     add("--prove", action="store_true", help="then let SCIP bound or beat the answer; needs the extra [global]")
     add("--rel-gap", "--mip-rel-gap", "--mipgap", type=float, metavar="GAP", help="stop at this gap to a proven bound")
     add("--abs-gap", type=float, metavar="GAP", help="the same, in the objective's units")
+    add("--solutions", action="store_true", help="list every distinct solution that was found, the best first")
     add("--tee", action="store_true", help="show the iteration log")
     add("--plot", type=Path, metavar="PICTURE", help="save convergence plots, as .png, .svg or .pdf")
     add("--force", action="store_true", help="replace the picture if it exists")
 
     command("explain", "show how each row is split into convex parts", FILES)
+
+    add = command("conflict", "find a few rows and bounds that cannot hold together", CONFLICT_NOTES)
+    add("-t", "--time-limit", type=float, metavar="SECONDS", help="stop with the set so far (default: no limit)")
 
     add = command("compare", "run several solvers on each model, side by side", COMPARE_NOTES)
     add(

@@ -13,7 +13,7 @@ from pyomo_dcscp.errors import is_a_failure
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.sides import row_of
 from pyomo_dcscp.verdicts.certificates import closing_bound
-from pyomo_dcscp.verdicts.evidence import Finding, Stop
+from pyomo_dcscp.verdicts.evidence import Alternative, Finding, Stop
 from pyomo_dcscp.verdicts.second_order import local_minimum_at
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
@@ -38,8 +38,7 @@ def concluded(run: Run, method: Callable[[], Finding]) -> Finding:
             return replace(cut_short(run, Ended(Stop.STALLED, detail)), failure=error)
 
 
-def at_stationary(run: Run, found: Stationary, may_win: bool = True) -> Finding:
-    """A point that another run has beaten is not worth the search for a way down."""
+def at_stationary(run: Run, found: Stationary) -> Finding:
     duals, reduced_costs = duals_and_reduced_costs(run, found)
     return at_point(
         run,
@@ -47,17 +46,19 @@ def at_stationary(run: Run, found: Stationary, may_win: bool = True) -> Finding:
         duals=duals,
         reduced_costs=reduced_costs,
         multipliers=found.multipliers,
-        minimum=local_minimum_at(found, run.incumbent.tolerance) if may_win else None,
+        minimum=local_minimum_at(found, run.incumbent.tolerance),
         lower_bound=closing_bound(found),
     )
 
 
 def at_point(run: Run, point: Point, **evidence: Any) -> Finding:
-    original = run.prepared.original
-    objective = original.sense * float(original.tape.at(point.values).values[0]) + 0.0
-    return Finding(
-        x=point.values, objective=objective, records=run.records, start=run.start, feasible_runs=1, **evidence
-    )
+    objective, x = as_the_user_has_it(point)
+    return Finding(x=x, objective=objective, records=run.records, start=run.start, feasible_runs=1, **evidence)
+
+
+def as_the_user_has_it(point: Point) -> Alternative:
+    original = point.prepared.original
+    return Alternative(original.sense * float(original.tape.at(point.values).values[0]) + 0.0, point.values)
 
 
 def cut_short(run: Run, ending: Ended) -> Finding:

@@ -15,7 +15,7 @@ TOLERANCE = 1e-7, 1e-6  # on rows and on integrality; within this range, a hundr
 ENDLESS = 2**31 - 1
 ROUND = 0.5  # of a factorization: what HiGHS does besides pivots between two polls, such as a round of cuts
 
-# In a short search, restarts, strong branching and nested MILPs would take all the time at the root.
+# In a short search, restarts, strong branching, nested MILPs and further cuts would take all the time.
 FEW_NODES = 5000
 HASTY = {
     "mip_allow_restart": False,
@@ -23,6 +23,7 @@ HASTY = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_rins": False,
     "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
 }
 
 _Status = highspy.HighsModelStatus

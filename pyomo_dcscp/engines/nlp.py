@@ -14,6 +14,7 @@ from pyomo_dcscp.linalg.arrays import NO_VALUES, Floats, Indices, add_up
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4  # Ipopt's return codes
 ENDED_NEAR = SOLVED, ACCEPTABLE, 3  # the last is a step that has become too small to take
 OUT_OF_STEPS, STOPPED = -1, 5
+TOO_HIGH = 100  # ours: it will not come below the ceiling
 RESTORING = 1  # its mode while it only seeks feasibility
 NEARLY_FEASIBLE = 1e-2  # beyond this violation, a lower objective is no progress
 GAIN = 1e-3  # nor is a smaller relative fall; a larger one gives up sooner
@@ -64,12 +65,15 @@ def run_ipopt(
     patience: float = math.inf,
     warm: Multipliers | None = None,
     gives_way: Callable[[int], bool] | None = None,
+    ceiling: float = math.inf,
 ) -> Answer:
     """`scaling` has a weight for each row and for each variable. `patience` steps with no progress end the run.
 
     `gives_way` is asked, with the number of each iteration, whether another method has an answer by now.
     """
-    callbacks = _Callbacks(program, clock, Progress(patience, options.get("constr_viol_tol", 0.0)), gives_way)
+    progress = Progress(patience, options.get("constr_viol_tol", 0.0))
+    progress.give_up_above(ceiling, program, 1.0 if scaling is None else float(scaling[0][0]))
+    callbacks = _Callbacks(program, clock, progress, gives_way)
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = made_safe(ALWAYS | options)
@@ -88,7 +92,8 @@ def run_ipopt(
     multipliers = np.concatenate([[1.0], info["mult_g"]])
     x, best = np.clip(x, program.lower, program.upper), callbacks.progress.best
     best = best if best is None else np.clip(best, program.lower, program.upper)  # Ipopt may move a bound a little
-    return Answer(info["status"], x, multipliers, (info["mult_x_L"], info["mult_x_U"]), best)
+    code = TOO_HIGH if progress.is_too_high else info["status"]
+    return Answer(code, x, multipliers, (info["mult_x_L"], info["mult_x_U"]), best)
 
 
 def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> int:
@@ -107,17 +112,26 @@ class Progress:
         self._idle, self._barrier, self._violation, self._objective = 0, math.inf, math.inf, math.inf
         self.best: Floats | None = None
         self._best_objective = math.inf
+        self._ceiling, self._gap, self.is_too_high = math.inf, 0.0, False
+
+    def give_up_above(self, ceiling: float, program: Program, scale: float) -> None:
+        """A barrier problem's solution is higher than the minimum by at most its weight for each inequality."""
+        if ceiling < math.inf:
+            lower, upper = np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
+            self._ceiling, self._gap = ceiling, np.isfinite([lower, upper])[:, lower < upper].sum() / scale
 
     @property
     def has_stalled(self) -> bool:
         is_impatient = self.best is not None and self._patience < math.inf
-        return self._idle >= (min(self._patience, PATIENCE_WHEN_FEASIBLE) if is_impatient else self._patience)
+        patience = min(self._patience, PATIENCE_WHEN_FEASIBLE) if is_impatient else self._patience
+        return self._idle >= patience or self.is_too_high
 
     def note(self, x: Floats, objective: float, violation: float, barrier: float) -> None:
         if violation <= self._tolerance and objective < self._best_objective:
             self.best, self._best_objective = x, objective
         self._idle += 1
         if barrier < self._barrier:
+            self.is_too_high = objective - self._gap * self._barrier > self._ceiling
             self._idle, self._barrier, self._violation = 0, barrier, violation
         if self._tolerance < violation < self._violation / 2:
             self._idle, self._violation = 0, violation

@@ -8,11 +8,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pyomo_dcscp.bridge.beyond_algebra.branches import solve_by_branches
+from pyomo_dcscp.bridge.beyond_algebra.branches import Read, solve_by_branches
 from pyomo_dcscp.bridge.big_ms import with_big_ms_apart
 from pyomo_dcscp.bridge.checking.as_written import PyomoRows
 from pyomo_dcscp.bridge.discrete import refuse_unbounded_members
-from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, read_traced, unread
+from pyomo_dcscp.bridge.reader import Reading, collector_paused, read_again, read_model, read_traced, unread
 from pyomo_dcscp.bridge.remembering.outline import Outline, are_same
 from pyomo_dcscp.bridge.subsolver import PyomoEngine
 from pyomo_dcscp.clock import Clock, OutOfTime
@@ -87,9 +87,10 @@ class _Solve:
         ipopts: Sorted,
         streams: Sequence[TextIO],
         kept: Recollection,
+        clock: Clock | None = None,
     ) -> None:
         time_limit, self._callback = options.get("time_limit"), options.get("callback")
-        self._clock, self._log = Clock(ipopts.time_limit if time_limit is None else time_limit), Log(streams)
+        self._clock, self._log = clock or Clock(ipopts.time_limit if time_limit is None else time_limit), Log(streams)
         self._progress = Progress(self._log, self._clock)
         for note in ipopts.notes:
             self._log.remark(note)
@@ -104,15 +105,9 @@ class _Solve:
                 with clock.guarding():
                     reading, is_new = self._read()
                 with clock.paused_at(OUR_SHARE if settings.prove and not reading.switches else 1.0):
-                    if reading.switches:
-                        reading, judge = solve_by_branches(self._model, reading, self._heard, clock, self._log.remark)
-                    else:
-                        judge = self._heard(reading, is_new)
+                    reading, judge = self.judged(reading, partial(read_model, self._model), is_new)
                 if settings.prove:
-                    self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
-                    self._progress.doing("SCIP")
-                    with self._solving(reading):
-                        ask_scip(judge, self._polished, clock)
+                    self.prove(reading, judge)
         except OutOfTime:
             judge = Judge(reading.problem, PyomoRows(reading), settings)
             judge.note("The model was still being read or prepared.", Stop.at_limit(clock))
@@ -125,6 +120,18 @@ class _Solve:
         self._log.ending(report)
         report.log = self._log.text
         return report
+
+    def judged(self, reading: Reading, read: Read, is_new: bool = True) -> tuple[Reading, Judge]:
+        """`read` gives the model on other branches of Expr_if."""
+        if reading.switches:
+            return solve_by_branches(read, reading, self._heard, self._clock, self._log.remark)
+        return reading, self._heard(reading, is_new)
+
+    def prove(self, reading: Reading, judge: Judge) -> None:
+        self._log.remark("proof: SCIP gets the model and the best point, unless all is settled")
+        self._progress.doing("SCIP")
+        with self._solving(reading):
+            ask_scip(judge, self._polished, self._clock)
 
     @contextmanager
     def _solving(self, reading: Reading) -> Iterator[None]:
@@ -197,7 +204,7 @@ class _Solve:
         if last and (finding := resume(prepared, last, settings, clock, watcher)):
             return self._keep(reading, prepared, finding, last.engines)
         prepared, engines = self._prepared(problem, None) if last else prepared, Made()
-        finding = search(Run(prepared, settings, clock, watcher, made=engines), judge.admit, log.run)
+        finding = search(Run(prepared, settings, clock, watcher, made=engines), judge, log.run)
         return self._keep(reading, prepared, finding, engines)
 
     def _prepared(self, problem: Problem, earlier: Prepared | None, habit: VariableMask | None = None) -> Prepared:
@@ -217,6 +224,14 @@ class _Solve:
         if may_resume and x is not None and multipliers is not None and costs is not None:
             self._kept.answer = LastAnswer(prepared, x, multipliers, reading.problem.sense * costs, engines)
         return finding, prepared
+
+
+class Quiet(_Solve):
+    """For a reading that is one step of a longer task, on that task's clock. Nothing is printed or remembered."""
+
+    def __init__(self, options: dict[str, Any], clock: Clock) -> None:
+        self.settings = _settings(options, ipopts := sort_options({}), NO_WRITER)
+        super().__init__(None, options, self.settings, ipopts, [], Recollection(), clock)
 
 
 def _check_for_integers(settings: Settings) -> None:

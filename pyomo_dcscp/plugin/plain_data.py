@@ -7,7 +7,7 @@ from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.graph import Graph, Node
 from pyomo_dcscp.problem.problem import Branch, OrderedSet, Pair, Problem, Tag
-from pyomo_dcscp.verdicts.evidence import Prover, Record
+from pyomo_dcscp.verdicts.evidence import Alternative, Prover, Record
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
 Data = dict[str, Any]
@@ -65,11 +65,12 @@ def outcome_data(outcome: Outcome) -> Data:
         "status": outcome.status.name,
         "prover": outcome.prover.name,
         "records": list(map(tuple, outcome.records)),
+        "others": list(map(tuple, outcome.others)),
     }
 
 
 def outcome_from(data: Data) -> Outcome:
     records = [Record(*record) for record in data["records"]]
-    return Outcome.as_stored(
-        data | {"status": Status[data["status"]], "prover": Prover[data["prover"]], "records": records}
-    )
+    others = tuple(Alternative(*own) for own in data.get("others", ()))  # version 1 has none
+    verdict = {"status": Status[data["status"]], "prover": Prover[data["prover"]]}
+    return Outcome.as_stored(data | verdict | {"records": records, "others": others})

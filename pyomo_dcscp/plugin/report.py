@@ -13,7 +13,7 @@ from pyomo_dcscp.linalg.arrays import ByVariable
 from pyomo_dcscp.plugin.plain_data import outcome_data, reading_data
 from pyomo_dcscp.problem.rewriting import Rewriting
 from pyomo_dcscp.stored import reduced
-from pyomo_dcscp.verdicts.evidence import Prover, Record
+from pyomo_dcscp.verdicts.evidence import Alternative, Prover, Record
 from pyomo_dcscp.verdicts.judge import NAMES
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
 
@@ -59,12 +59,7 @@ class Iteration:
 
     def value(self, var: Any) -> float | None:
         """A variable that the solve did not move, because it is fixed or unused, has the value that it has now."""
-        if (number := self._reading.number_of(var)) is not None:
-            return float(self._x[number])
-        own = [] if self._reading.is_detached else self._reading.variables[:1]
-        if not hasattr(var, "fixed") or any(root_of(var) is not root_of(other) for other in own):
-            raise ValueError(f"'{var}' is not a variable of the model that was solved. Pass one, such as m.x[1].")
-        return var.value
+        return value_in(self._reading, self._x, var)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={getattr(self, name):.6g}" for name in ("objective", "violation", "step", "penalty"))
@@ -92,6 +87,12 @@ class Report:
         return self.outcome.nearest if self.outcome.x is None else self.outcome.x
 
     @cached_property
+    def solutions(self) -> list[Alternative]:
+        """The answer, and then the others."""
+        x, objective = self.outcome.x, self.outcome.objective
+        return [] if x is None or objective is None else [Alternative(objective, x), *self.outcome.others]
+
+    @cached_property
     def message(self) -> str:
         outcome = self.outcome
         text = self._verdict()
@@ -113,6 +114,8 @@ class Report:
             text += f" {outcome.feasible_runs} of {outcome.runs} runs ended feasible."
         if outcome.lost_runs:
             text += f" {outcome.lost_runs} lost to a worker that died. {outcome.lost_cause}".rstrip()
+        if outcome.status in (Status.PROVEN_INFEASIBLE, Status.LOCALLY_INFEASIBLE) and outcome.crossed_variable is None:
+            text += " pyomo_dcscp.conflict(model) finds the rows and bounds that cannot hold together."
         if outcome.nearest is not None:
             text += " The point given is the least infeasible one, for debugging; it is no solution."
         return f"{text} {outcome.detail}".strip()
@@ -147,6 +150,15 @@ class Report:
         if outcome.status is Status.OPTIMAL and not optima:
             optima = [{"objective": outcome.objective, "count": 1}]
         return figures | {"runs": outcome.runs, "feasible_runs": outcome.feasible_runs, "local_optima": optima}
+
+
+def value_in(reading: Reading, x: ByVariable, var: Any) -> float | None:
+    if (number := reading.number_of(var)) is not None:
+        return float(x[number])
+    own = [] if reading.is_detached else reading.variables[:1]
+    if not hasattr(var, "fixed") or any(root_of(var) is not root_of(other) for other in own):
+        raise ValueError(f"'{var}' is not a variable of the model that was solved. Pass one, such as m.x[1].")
+    return var.value
 
 
 def report_of(results: Any) -> Report:

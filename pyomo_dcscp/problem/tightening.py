@@ -17,6 +17,23 @@ MARGIN = 1e-6  # left around each derived bound, so that rounding cuts off nothi
 
 def tighten(layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByRow, row_upper: ByRow) -> Interval:
     """A box within [lower, upper] that holds every feasible point. If the rows contradict it, the last that did not."""
+    return _tightened(layout, lower, upper, row_lower, row_upper)[0]
+
+
+def narrowed(
+    layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByRow, row_upper: ByRow
+) -> Interval | None:
+    """The same box, or None if the rows contradict it."""
+    box, is_empty = _tightened(layout, lower, upper, row_lower, row_upper)
+    if is_empty:
+        return None
+    with np.errstate(all="ignore"):
+        return None if _Propagation(layout, *box, row_lower, row_upper).misses_a_row else box
+
+
+def _tightened(
+    layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByRow, row_upper: ByRow
+) -> tuple[Interval, bool]:
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
             checkpoint(layout.size)
@@ -25,7 +42,7 @@ def tighten(layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByR
             lo = np.maximum(lower, np.where(np.abs(lo) < HUGE, lo, -np.inf))
             hi = np.minimum(upper, np.where(np.abs(hi) < HUGE, hi, np.inf))
             if (lo > hi).any():
-                break
+                return (lower, upper), True
             shrunk = (
                 (hi - lo < 0.8 * (upper - lower))
                 | (np.isinf(lower) != np.isinf(lo))
@@ -34,7 +51,7 @@ def tighten(layout: Layout, lower: ByVariable, upper: ByVariable, row_lower: ByR
             lower, upper = lo, hi
             if not shrunk.any():
                 break
-    return lower, upper
+    return (lower, upper), False
 
 
 def tighten_by_linear_rows(problem: Problem) -> Interval:
@@ -66,6 +83,13 @@ class _Propagation:
             rounding = EPSILON * count * (np.abs(layout.constant) + add_up(form, np.abs(finite), layout.size))
             total = layout.constant + add_up(form, finite, layout.size) + outward * rounding
             self.totals.append((total, add_up(form, endless, layout.size)))
+
+    @property
+    def misses_a_row(self) -> bool:
+        """Whether the range of one lies wholly outside its bounds."""
+        (least, endless_below), (most, endless_above) = self.totals
+        is_above, is_below = least > self.wanted_hi, most < self.wanted_lo
+        return bool(((is_above & (endless_below == 0)) | (is_below & (endless_above == 0))).any())
 
     def implied(self) -> Interval:
         layout, ranges = self.layout, self.ranges

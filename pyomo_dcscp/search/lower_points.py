@@ -8,10 +8,11 @@ from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.minimum import descend_from, local_minimum
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.precision import SAME_VALUE
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.smooth import SmoothProblem
-from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
+from pyomo_dcscp.search.move import Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
 from pyomo_dcscp.verdicts.stationarity import Stationary
 

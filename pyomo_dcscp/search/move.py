@@ -13,8 +13,6 @@ from pyomo_dcscp.search.integers.notes import Notes
 from pyomo_dcscp.verdicts.evidence import Finding
 from pyomo_dcscp.verdicts.gap import Gauge
 
-SAME_VALUE = 1e-5  # two optima closer than this, relatively, count as one
-
 
 class Known(NamedTuple):
     """The pool, as it was when a task was made. Values are of the objective that is minimised."""
@@ -62,6 +60,7 @@ class Move(NamedTuple):
     openings: float = 0  # that many while there is no feasible point
     tries: float = 0  # and that many after each gain
     share: float = 1.0  # of the work, beside other moves that gain as much
+    opening_weight: float = 1.0  # a factor on that, while there is no feasible point
     bought_effort: float = 1.0  # a factor, so that a cheap move's task is worth the run that `starts` spends on it
     most_effort: Callable[[Prepared], float] = lambda _: 3.0  # a longer task would hold up the others
     is_cheap: Callable[[Prepared], bool] = lambda _: True  # where it is not, only `starts` buys it a task

@@ -8,14 +8,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.precision import SAME_VALUE
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.integers.notes import Notes
-from pyomo_dcscp.search.move import SAME_VALUE, Known, Result
+from pyomo_dcscp.search.integers.notes import Closest, Notes
+from pyomo_dcscp.search.move import Known, Result
 from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.evidence import Bound, Finding, Stop
 from pyomo_dcscp.verdicts.gap import Gauge
 
+CLEAR_FALL = 0.1  # of the least violation
+
 Admit = Callable[[Finding, Prepared], Finding]
+Keep = Callable[[Finding, Prepared], None]
 
 
 @dataclass
@@ -28,12 +32,15 @@ class Optimum:
 class Pool:
     """Values are of the objective that is minimised."""
 
-    def __init__(self, first: Result, prepared: Prepared, settings: Settings, admit: Admit) -> None:
+    def __init__(
+        self, first: Result, prepared: Prepared, settings: Settings, admit: Admit, keep: Keep = lambda *_: None
+    ) -> None:
         self._prepared, self._admit, self._gauge = prepared, admit, Gauge.of(prepared, settings)
         self.best, self._notes = admit(first.finding, prepared), first.notes or Notes()
         self.optima: list[Optimum] = []  # the best first
         self.bound: Bound | None = first.finding.lower_bound
         self._failure = ""  # the words of the last task that failed
+        self._keep, self._unkept = keep, [first.finding]  # alone, it needs no list of solutions
 
     @property
     def lowest(self) -> float:
@@ -60,9 +67,13 @@ class Pool:
     def add(self, result: Result, corrects: bool = False) -> float:
         """Gives the share by which the best value has fallen, up to 1; or 0, if that is not clearly so.
 
+        While there is no point, it is the share by which the least violation has fallen.
         A result that `corrects` the best point takes its place even if it is higher: that gain came of the tolerance.
         """
-        finding, best = result.finding, self.best
+        finding, best, closest = result.finding, self.best, self._notes.closest
+        for own in (*self._unkept, finding):
+            self._keep(own, self._prepared)
+        self._unkept = []
         self._notes = self._notes.joined(result.notes) if result.notes else self._notes
         if (bound := finding.lower_bound) and (self.bound is None or bound.value > self.bound.value):
             self.bound = bound
@@ -75,6 +86,8 @@ class Pool:
         elif corrects or self._is_better(finding):
             finding = self._admit(finding, self._prepared)
             self.best = finding if finding.x is not None or best.x is None else best
+        if self.best.x is None:
+            return _fall(closest, self._notes.closest)
         gain = self._value(best) - self.lowest
         return min(gain / self._gauge.size(self.lowest), 1.0) if gain > self._margin(self.lowest) else 0.0
 
@@ -116,3 +129,9 @@ class Pool:
         if self._prepared.original.is_mixed_integer:
             return self._gauge.for_global(value) / 10  # a proof leaves no room for more
         return SAME_VALUE * max(self._gauge.size(value), self._prepared.scale.objective)
+
+
+def _fall(before: Closest | None, after: Closest | None) -> float:
+    if before is None or after is None or after.violation >= (1 - CLEAR_FALL) * before.violation:
+        return 0.0
+    return 1 - after.violation / before.violation

@@ -15,9 +15,10 @@ from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.stepping import Stepping
 from pyomo_dcscp.descent.two_phases import from_best, two_phases
 from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.linalg.precision import SAME_VALUE
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
-from pyomo_dcscp.search.move import SAME_VALUE, Known, Result, Task
+from pyomo_dcscp.search.move import Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
@@ -41,7 +42,7 @@ def takes_linear_steps(prepared: Prepared) -> bool:
 
 
 def result_of(run: Run, known: Known, descend: Callable[[], Stationary | None]) -> Result:
-    """Only an end that may be the best is refined and tested."""
+    """Only an end that may be the best is refined, and followed down from a saddle."""
     return Result(concluded(run, lambda: _tested(run, known, descend())))
 
 
@@ -52,7 +53,7 @@ def _tested(run: Run, known: Known, found: Stationary | None) -> Finding:
         raise run.gave_up()
     gain = known.lowest - found.point.objective
     may_win = gain > (0 if known.is_a_minimum else -SAME_VALUE * found.point.objective_size)
-    return at_stationary(run, local_minimum(run, found) if may_win else found, may_win)
+    return at_stationary(run, local_minimum(run, found) if may_win else found)
 
 
 def _varied_stepping(rng: np.random.Generator, number: int) -> Stepping:

@@ -13,11 +13,11 @@ from pyomo_dcscp.search.move import End, Known, Move, Result, Task
 
 FAVOUR = 6.0  # the weight that a move would add by earning all; more exploits, and less explores
 GOOD = 0.1  # earned by a new optimum among the best few
-GROWTH = 1.25  # of the effort, after a task that finished and gained nothing
+GROWTH = 1.25  # of the effort, after a task that was easy, or finished and gained nothing
 SHRINKAGE = 1.5  # after one that ran out
 OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MEMORY = 0.3  # of all the work so far: over this much more, what was earned fades to a third
-OVERTIME = 4  # times its tries, for a move that goes on while another is due
+OVERTIME = 3  # times its tries, for a move that goes on while another is due
 LEAST_WORK = 2e4  # some milliseconds: the most that is charged on top, with integers or in a timed search
 
 
@@ -70,11 +70,13 @@ class Scheduler:
         for account in self._accounts.values():
             account.earned *= math.exp(-charged / (MEMORY * self._work))
         own.done, own.work, own.earned = own.done + 1, own.work + result.work, own.earned + earned
-        own.position += (result.work - self._planned.pop(task.number)) / self._weight(task.move)
+        own.position += (result.work - self._planned.pop(task.number)) / self._weight(task.move, task.known)
+        if gain:  # it goes next
+            own.position = min(own.position, self._front - 1.0)
         own.idle, own.is_spent = own.idle + (result.end is not End.EASY), result.end is End.SPENT
         if result.end is End.RAN_OUT:
             own.effort /= SHRINKAGE
-        elif not earned:
+        elif not earned or result.end is End.EASY:
             own.effort = min(GROWTH * own.effort, self._moves[task.move].most_effort(self._prepared))
         for account in self._accounts.values() if gain else ():
             account.idle = 0
@@ -96,7 +98,7 @@ class Scheduler:
                 own, number = self._accounts[name], 1 + sum(account.turns for account in self._accounts.values())
                 self._planned[number] = own.work / own.done if own.done else self._least_work
                 self._front = own.position = max(own.position, self._front)  # it is owed nothing for a wait
-                own.position += (self._least_work + self._planned[number]) / self._weight(name)
+                own.position += (self._least_work + self._planned[number]) / self._weight(name, known)
                 own.turns += 1
                 return Task(name, number, own.turns - 1, own.effort, known)
         return None
@@ -107,7 +109,9 @@ class Scheduler:
             own.position += 0.0 if own.pays else self._front + self._first_work / OUT_OF_PLACE
         return own.pays
 
-    def _weight(self, name: str) -> float:
-        own, share = self._accounts[name], self._moves[name].share * (1.0 if self._pays(name) else OUT_OF_PLACE)
+    def _weight(self, name: str, known: Known) -> float:
+        own, move = self._accounts[name], self._moves[name]
+        share = move.share * (1.0 if self._pays(name) else OUT_OF_PLACE)
+        share *= move.opening_weight if known.x is None else 1.0
         earned = sum(account.earned for account in self._accounts.values())
         return share * (1 + FAVOUR * own.earned / (earned + GOOD))

@@ -21,13 +21,13 @@ from pyomo_dcscp.search.integers.finish import finish
 from pyomo_dcscp.search.integers.opening import open_search
 from pyomo_dcscp.search.move import Result, Task
 from pyomo_dcscp.search.moves import MOVES
-from pyomo_dcscp.search.pool import Admit, Pool
+from pyomo_dcscp.search.pool import Pool
 from pyomo_dcscp.search.scheduler import Scheduler
 from pyomo_dcscp.search.tally import Tally
 from pyomo_dcscp.search.workers.places import Workers
 from pyomo_dcscp.search.workers.remote import perform
 from pyomo_dcscp.verdicts.evidence import Finding, Stop
-from pyomo_dcscp.verdicts.judge import LIMITS
+from pyomo_dcscp.verdicts.judge import LIMITS, Judge
 
 Ending = Callable[[int, str, Finding | None, Finding], None]  # a run's number, move and end unless lost; the best
 
@@ -36,7 +36,7 @@ DEFAULT_SHARE = 0.2  # for the default's moves alone
 FINISH_SHARE = 0.06  # for the last digits and the duals of one point
 
 
-def search(run: Run, admit: Admit, ending: Ending) -> Finding:
+def search(run: Run, judge: Judge, ending: Ending) -> Finding:
     """`run` is the first, not yet begun."""
     work, is_timed = run.clock.work, run.is_timed
     quiet = run.watch._replace(remark=lambda _: None)  # a further run has one line in the log, at the most
@@ -45,7 +45,8 @@ def search(run: Run, admit: Admit, ending: Ending) -> Finding:
             workers.start()
         with np.errstate(all="ignore"):
             first = open_search(run) if run.prepared.original.is_mixed_integer else Result(descend(run))
-            state = _Search(run, Pool(first, run.prepared, run.settings, admit), run.clock.work - work, is_timed)
+            pool = Pool(first, run.prepared, run.settings, judge.admit, judge.keep)
+            state = _Search(run, pool, run.clock.work - work, is_timed)
         if _is_cut_short(last := concluded(run, lambda: state.go_on(workers, ending))):
             state.pool.cut_short(last)
     return state.tally.added_to(state.pool.finding())
@@ -132,13 +133,17 @@ class _Search:
         pool, settings = self.pool, self._settings
         if _is_cut_short(pool.best) or not settings.is_auto:
             return
-        while not (pool.is_settled or self._clock.is_past(share)) and (task := self._scheduler.next_due(pool.known())):
+        while not (pool.is_settled or self._has_had(share)) and (task := self._scheduler.next_due(pool.known())):
             result = perform(self._continued(task.number, watch), task)
             self._scheduler.account_for(task, result, self._add(task, result))
             if _is_cut_short(result.finding):
                 return pool.cut_short(result.finding)
         if not self._clock.is_past(share):
             self._finish(watch, FINISH_SHARE if share < 1 and not pool.is_settled else 1.0)
+
+    def _has_had(self, share: float) -> bool:
+        """On one core, the default's moves keep their turn while there is no point, for they are the way to one."""
+        return self._clock.is_past(share) and (self.pool.best.x is not None or self._settings.is_remote)
 
     def _finish(self, watch: Watcher, share: float = 1.0) -> None:
         pool, clock = self.pool, self._clock

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, SideMask, add_up
 from pyomo_dcscp.linalg.precision import CANCELLED, DRIFT, TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
@@ -19,6 +20,7 @@ from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.sides import LOWER, UPPER, in_pairs, per_side, row_of
 from pyomo_dcscp.problem.smooth import Limits, SmoothProblem
 from pyomo_dcscp.problem.tightening import tighten
+from pyomo_dcscp.verdicts.boxes import has_only_empty_boxes
 from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover
 from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.stationarity import Stationary
@@ -59,6 +61,11 @@ def emptiness(point: Point, multipliers: ByRow) -> Bound | None:
     if not _corrected_bound(point, np.append(0.0, multipliers[1:]), prepared.sides.omega, prepared.box.ranges, 0.0) > 0:
         return None
     return _no_point(prepared.problem.fidelity if prepared.convexity.is_proven else Fidelity.NEITHER)
+
+
+def interval_emptiness(problem: Problem, boxes: int, clock: Clock) -> Bound | None:
+    """If interval arithmetic shows, in that many boxes, that no point meets the rows. They need not be convex."""
+    return _no_point(problem.fidelity) if has_only_empty_boxes(problem, boxes, clock) else None
 
 
 def plain_contradiction(problem: Problem, tolerance: float) -> Finding | None:

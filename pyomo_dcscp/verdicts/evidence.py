@@ -53,6 +53,13 @@ class Minimum(NamedTuple):
     has_whole_steps: bool = False  # nor is a point lower that differs by one in one integer
 
 
+class Alternative(NamedTuple):
+    """A local minimum, or a point with whole integers, that need not be the best."""
+
+    objective: float  # with the user's sign
+    x: ByVariable
+
+
 class Record(NamedTuple):
     objective: float  # with the user's sign
     violation: float
@@ -73,6 +80,7 @@ class Finding:
     duals: ByRow | None = None  # with Pyomo's signs, if x is stationary
     reduced_costs: ByVariable | None = None
     multipliers: ByRow | None = None  # of the smooth problem, for the next solve
+    others: tuple[Alternative, ...] = ()  # of a task: those that it met. Of an outcome: all but x, the best first
 
     # The evidence.
     minimum: Minimum | None = None

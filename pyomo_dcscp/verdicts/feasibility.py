@@ -51,15 +51,19 @@ class RowCheck:
         """It takes the tape, for which a solve that is out of time cannot wait."""
         return Tolerance(self._problem, self._largest_unit)
 
-    def __call__(self, x: ByVariable, is_tame: VariableMask) -> Checked:
-        """`is_tame` has the variables that are of a size that the model's data accounts for."""
+    def __call__(self, x: ByVariable, is_tame: VariableMask, is_brief: bool = False) -> Checked:
+        """`is_tame` has the variables that are of a size that the model's data accounts for.
+
+        A brief check treats the model as a large one.
+        """
         problem, layout = self._problem, self._problem.tape.layout
         if not problem.is_in_domain(x):
             return Checked(None, "The answer lies outside a variable's domain.")
         if not self._written.is_on_its_branches(x):
             return Checked(None)
         is_small = len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) <= EVERY_ROW
-        rows = list(range(len(problem.forms))) if self._written.is_new and is_small else self._doubtful_rows(x)
+        takes_all = self._written.is_new and is_small and not is_brief
+        rows = list(range(len(problem.forms))) if takes_all else self._doubtful_rows(x)
         if not rows or not (broken := self._broken(x, rows)):
             return Checked(x)
         if (moved := self._moved(x, broken, rows)) is not None:

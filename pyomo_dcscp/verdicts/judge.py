@@ -14,7 +14,8 @@ from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.settings import Settings
-from pyomo_dcscp.verdicts.evidence import Bound, Finding, Prover, Ray, Record, Stop
+from pyomo_dcscp.verdicts.alternatives import Alternatives
+from pyomo_dcscp.verdicts.evidence import Alternative, Bound, Finding, Prover, Ray, Record, Stop
 from pyomo_dcscp.verdicts.feasibility import AsWritten, RowCheck
 from pyomo_dcscp.verdicts.gap import Gauge
 from pyomo_dcscp.verdicts.outcome import Outcome, Status
@@ -38,6 +39,7 @@ class Judge:
         self._ray: Ray | None = None
         self._admitted: list[ByVariable] = []  # which need no second check
         self._prepared: Prepared | None = None  # has the sizes and the curvature
+        self._alternatives = Alternatives(problem, settings.feasibility_tolerance)
 
     @property
     def best(self) -> Finding:
@@ -56,6 +58,11 @@ class Judge:
     @property
     def has_a_ray(self) -> bool:
         return self._ray is not None
+
+    @property
+    def has_no_point(self) -> bool:
+        """Whether that is proven."""
+        return (bound := self._bound()[0]) is not None and bound.value == math.inf
 
     @property
     def is_settled(self) -> bool:
@@ -90,6 +97,19 @@ class Judge:
         stop = Stop.STALLED if remark and finding.stop not in LIMITS else finding.stop
         return Finding(stop, remark, records=finding.records, start=finding.start, runs=finding.runs, nearest=finding.x)
 
+    def keep(self, finding: Finding, prepared: Prepared) -> None:
+        """Its solutions, for a user who asks for more than the best."""
+
+        def checked(x: ByVariable) -> ByVariable | None:
+            return self._check(x, prepared.is_tame(x), is_brief=True).x
+
+        own = list(finding.others)
+        if finding.minimum is not None and finding.x is not None and finding.objective is not None:
+            own.append(Alternative(finding.objective, finding.x))
+        with np.errstate(all="ignore"):
+            for alternative in own:
+                self._alternatives.add(alternative, checked, prepared)
+
     def follows(self, records: list[Record]) -> None:
         """Put the iterations that led to the best finding before its own."""
         self._best = replace(self._best, records=records + self._best.records) if records else self._best
@@ -112,7 +132,8 @@ class Judge:
             empty = Finding(records=best.records, start=best.start, runs=best.runs)
             return Outcome(replace(empty, detail=f"It passed {self._ray.passed:.3g}."), Status.UNBOUNDED)
         if best.x is None:
-            return self._without_a_point(best, bound)
+            return self._without_a_point(replace(best, others=()), bound)
+        best = replace(best, others=self._other_than(best))
         if bound is None:
             return _outcome(best, self._local_status(best))
 
@@ -129,6 +150,11 @@ class Judge:
             gap=distance / gauge.size(objective),
             prover=bound.prover,
         )
+
+    def _other_than(self, best: Finding) -> tuple[Alternative, ...]:
+        if best.x is None or best.objective is None or self._prepared is None:
+            return ()
+        return self._alternatives.other_than(Alternative(best.objective, best.x), self._prepared)
 
     def _without_a_point(self, best: Finding, bound: Bound | None) -> Outcome:
         if bound and bound.value == math.inf:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices, Key, Side
 from pyomo_dcscp.bridge.checking.evaluation import Evaluator
-from pyomo_dcscp.bridge.reader import Reading, read_model
+from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.clock import Clock, OutOfTime
 from pyomo_dcscp.expressions.graph import Supports
 from pyomo_dcscp.linalg.arrays import ByVariable
@@ -23,11 +23,12 @@ from pyomo_dcscp.verdicts.judge import Judge
 MOST_SOLVES = 40  # and two more for each switch, up to as many again
 MOST_STEPS = 100  # of one integer, in search of a switch
 
+Read = Callable[[Choices], Reading]
 Solve = Callable[[Reading], Judge]
 
 
 def solve_by_branches(
-    model: object, reading: Reading, solve: Solve, clock: Clock, remark: Callable[[str], None]
+    read: Read, reading: Reading, solve: Solve, clock: Clock, remark: Callable[[str], None]
 ) -> tuple[Reading, Judge]:
     """The best branches, and the judge that has heard them."""
     best: tuple[Reading, Judge] | None = None
@@ -50,9 +51,9 @@ def solve_by_branches(
             return fresh, judge
         if best is None or _is_better(judge, best[1]):
             judge.follows(best[1].best.records if best else [])
-            best, waiting = (fresh, judge), _neighbours(model, fresh, judge.best, solve)
+            best, waiting = (fresh, judge), _neighbours(read, fresh, judge.best, solve)
         elif best[1].best.x is None:  # while nothing is feasible, any new ground is worth a look
-            waiting = chain(waiting, _neighbours(model, fresh, judge.best, solve))
+            waiting = chain(waiting, _neighbours(read, fresh, judge.best, solve))
         if clock.is_up:
             break
     assert best is not None
@@ -63,22 +64,22 @@ def solve_by_branches(
     return best
 
 
-def _neighbours(model: object, reading: Reading, finding: Finding, solve: Solve) -> Iterator[Reading]:
+def _neighbours(read: Read, reading: Reading, finding: Finding, solve: Solve) -> Iterator[Reading]:
     """The branches of the answer to the problem with no switch in its way; then those across each switch."""
     x = finding.nearest if finding.x is None else finding.x
     x = np.clip(np.nan_to_num(reading.problem.start), reading.problem.lower, reading.problem.upper) if x is None else x
     sides, keys = _sides(reading), touched_switches(reading, x)
     others = {switch.comparison.key: switch.other_sides for switch in reading.switches}
     if len(keys) > 1:
-        yield _read_at(model, reading, x, sides | {key: others[key][0] for key in keys})
+        yield _read_at(read, reading, x, sides | {key: others[key][0] for key in keys})
     if keys and len(sides) > 1 and (free := solve(_without_switches(reading)).best.x) is not None:
-        yield _read_at(model, reading, free, {})
+        yield _read_at(read, reading, free, {})
     for stepped in _whole_steps(reading, x):
-        yield _read_at(model, reading, stepped, {})
+        yield _read_at(read, reading, stepped, {})
     of_integers = [switch.comparison.key for switch in reading.switches if switch.comparison.is_whole]
     for key in [*keys, *(of_integers if finding.x is not None else sides)]:
         for side in others[key]:
-            yield _read_at(model, reading, x, sides | {key: side})
+            yield _read_at(read, reading, x, sides | {key: side})
 
 
 def _whole_steps(reading: Reading, x: ByVariable) -> Iterator[ByVariable]:
@@ -95,9 +96,9 @@ def _whole_steps(reading: Reading, x: ByVariable) -> Iterator[ByVariable]:
                     break
 
 
-def _read_at(model: object, reading: Reading, x: ByVariable, forced: dict[Key, Side]) -> Reading:
+def _read_at(read: Read, reading: Reading, x: ByVariable, forced: dict[Key, Side]) -> Reading:
     values = reading.values_by_id(x)
-    other = read_model(model, Choices(forced, values))
+    other = read(Choices(forced, values))
     other.problem.start = np.array([values.get(id(var), np.nan) for var in other.variables])
     return other
 

@@ -58,6 +58,10 @@ class LinearSteps:
         if run.best is None or run.best.objective > ceiling:
             return None
         self.point, self._limits = run.best, limits
+        return self.close_in()
+
+    def close_in(self) -> Stationary | None:
+        """From a point that meets the linear rows, and is near an answer."""
         return self.descend(range(1, MOST_LINEAR_STEPS), LINEAR_RADIUS / 10)
 
     def descend(self, numbers: range = range(MOST_LINEAR_STEPS), radius: float = LINEAR_RADIUS) -> Stationary | None:

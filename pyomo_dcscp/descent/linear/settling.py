@@ -19,7 +19,7 @@ HOPE = 8.0  # times the last gain; a walk that is further above its ceiling is g
 
 def iterates(walk: Walk, tolerance: float, ceiling: float = np.inf) -> Iterator[Point]:
     """Up to a feasible point that gains little, or until none below `ceiling` is in sight."""
-    values, is_closing = list[float](), False
+    values, merits, is_closing = list[float](), list[float](), False
     idle, stuck, least = 0, 0, np.inf
     for number in range(STEPS):
         if (foreseen := walk.step()) is None:
@@ -32,7 +32,9 @@ def iterates(walk: Walk, tolerance: float, ceiling: float = np.inf) -> Iterator[
             idle, least = (0, walk.violation) if walk.violation < 0.8 * least else (idle + 1, least)
             is_dear = walk.prices.max() >= HIGHEST / 100
             stuck = stuck + 1 if is_dear and foreseen < STUCK * walk.penalty else 0
-            if stuck > 2 or (is_dear and idle > PATIENCE):
+            merits = [*merits, point.objective + walk.penalty][-3:]
+            is_too_high = len(merits) == 3 and min(merits) - HOPE * foreseen > ceiling
+            if is_too_high or stuck > 2 or (is_dear and idle > PATIENCE):
                 return
             continue
         idle, least, values = 0, np.inf, [*values, point.objective][-WINDOW:]

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+from pyomo_dcscp.descent.budget import obstacle_to_newton
+from pyomo_dcscp.descent.convex.linear_steps import LinearSteps
 from pyomo_dcscp.descent.linear.settling import NEARLY_MET, iterates
 from pyomo_dcscp.descent.linear.walk import Walk
 from pyomo_dcscp.descent.newton.polishing import CLOSE
@@ -37,4 +39,6 @@ def solve_by_walk(run: Run, x: ByVariable, price: float, radius: float, ceiling:
     run.record(start, end, float(walk.prices.max(initial=0.0)), "highs")
     if end.objective > ceiling + NEARLY_MET * end.objective_size or walk.violation > FAR:
         return None
+    if obstacle_to_newton(prepared):
+        return LinearSteps(run, end).close_in()
     return (run.confirm(end, walk.multipliers) if walk.is_at_a_vertex else None) or local_solve(run, end, CLOSING)

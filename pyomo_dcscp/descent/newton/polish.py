@@ -42,6 +42,7 @@ class Polished(NamedTuple):
     diverged: bool = False
     converged: bool = False  # by Ipopt's own test
     ran_out: bool = False  # of steps
+    is_too_high: bool = False  # it was given up for the ceiling
     on_the_way: Point | None = None  # the best feasible iterate, if the steps did not converge
 
 
@@ -76,6 +77,7 @@ def polish(
             answer.code == nlp.DIVERGING,
             answer.code in nlp.ENDED_NEAR,
             answer.code == nlp.OUT_OF_STEPS,
+            answer.code == nlp.TOO_HIGH,
         )
         if answer.code not in (nlp.SOLVED, nlp.ACCEPTABLE, nlp.DIVERGING) and answer.best_feasible is not None:
             polished = polished._replace(on_the_way=Point(prepared, answer.best_feasible))
@@ -123,11 +125,11 @@ def _run(
     start = np.clip(point.x, program.lower, program.upper)
     may_be_ours = warm is None and freedom > 0 and how.objective_unit is None
     if may_be_ours and budget.suits_barrier_steps(problem, settings):
-        targets = _targets(options, scaling[0])
+        targets = _targets(options, scaling[0])._replace(ceiling=how.ceiling * scaling[0][0])
         if answer := barrier_steps(scaled := Scaled(program, *scaling), start * of_variables, targets, clock):
             return scaled.unscaled(answer)
     multipliers = None if warm is None else all_multipliers(program, start, point, warm, rows)
-    return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers)
+    return nlp.run_ipopt(program, start, options, clock, scaling, how.patience, multipliers, ceiling=how.ceiling)
 
 
 def _targets(options: dict[str, Any], of_rows: Floats) -> Targets:

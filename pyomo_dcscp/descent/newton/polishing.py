@@ -18,6 +18,7 @@ class Polishing:
     is_square: bool = False  # as many equalities as variables are taken to fix the point, and are kept exact
     as_given: bool = False  # in the user's units, even where the typical sizes are far from 1
     push: float | None = None  # how far the start is moved off its bounds; by default, as far as the barrier
+    ceiling: float = math.inf  # it is given up once it is plain that the objective will stay above this
     by_active_set: bool = False  # our own full steps from given multipliers, in place of Ipopt's
     objective_unit: float | None = None  # if given, the steps refine an answer, with each row in its own size
 

@@ -10,6 +10,7 @@ Cells = list[list[str]]  # the header, then the rows
 Records = Sequence[Mapping[str, Any]]
 
 NAMES = ("model", "solver", "status")
+WORDS = {*NAMES, "member", "kind", "differences"}  # columns that are set flush left, in any table
 FIGURES = {"objective": ".7g", "violation": ".0e", "seconds": ".2f", "bound": ".7g", "gap": ".2%"}
 UNREMARKABLE = ("optimal", "local", "time limit", "iteration limit")  # statuses whose message adds little
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -43,7 +44,7 @@ def text(cells: Cells, notes: list[str]) -> str:
     columns = []
     for raw in zip(*cells):
         column = [printable(cell) for cell in raw]
-        align = str.ljust if column[0] in NAMES else str.rjust
+        align = str.ljust if column[0] in WORDS else str.rjust
         width = max(map(len, column))
         columns.append([align(cell, width) for cell in column])
     lines = ["  ".join(line) for line in zip(*columns)]

@@ -32,6 +32,7 @@ FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MIL
 # Shares of the time limit. Without one, the counts alone end a step.
 SHARE = 0.15  # after which a step ends, if there is a point
 LATER = 0.6  # of the time so far, for a move's later steps
+SHORTER = 2 / 3  # a factor on both, in a timed search that has a point
 ROUNDING_SHARE = 0.02  # the same for a rounding, of which any solution will do
 LAST_SHARE = 0.93  # the rest is for the continuous variables of what it has found
 LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
@@ -66,8 +67,9 @@ class MilpSteps:
     @property
     def longest(self) -> float:
         """The share of the time limit for one MILP. It grows only once each move has had a turn."""
-        clock = self._run.clock
-        return max(SHARE, LATER * clock.elapsed / (clock.limit or 1.0)) if self._turn else SHARE
+        run, clock = self._run, self._run.clock
+        share = max(SHARE, LATER * clock.elapsed / (clock.limit or 1.0)) if self._turn else SHARE
+        return share * (SHORTER if run.best and run.is_timed else 1.0)
 
     def untried(self, step: Step) -> Step:
         return replace(step, without=[np.frombuffer(key) for key in sorted(self.assignments.notes.tried)])
@@ -165,8 +167,15 @@ class MilpSteps:
                 is_solved = is_optimal and outer.is_exact and not outer.terms
                 fixed += self.fix(np.round(columns[self.master.discrete]), columns, is_solved)
             if self._run.best is not None and not outer.terms:
+                self._offer_as_they_are(answer.solutions[1:SOLUTIONS_CUT])
                 break
         return is_new or fixed > 0
+
+    def _offer_as_they_are(self, solutions: list[Floats]) -> None:
+        original = self._run.prepared.original
+        for columns in solutions:
+            box = original.box_of(assignment := np.round(columns[self.master.discrete]))
+            self.assignments.offer(np.clip(columns[: original.n], *box), assignment, is_solved=True)
 
     def _salvage(self, answer: MilpAnswer) -> None:
         """Keep what a MILP has found when the time is up, as it is, or after a moment of Newton's method."""

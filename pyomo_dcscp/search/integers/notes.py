@@ -1,9 +1,15 @@
 """What the tasks on a model with integers learn, besides points. The pool keeps it, so every move can use it."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pyomo_dcscp.linalg.arrays import ByVariable, Floats
 from pyomo_dcscp.search.outer.tangents import Cuts
+
+
+class Closest(NamedTuple):
+    violation: float  # the sum over the rows, in their sizes
+    x: ByVariable
 
 
 @dataclass
@@ -11,8 +17,10 @@ class Notes:
     relaxed: ByVariable | None = None  # the relaxation's solution
     latest: ByVariable | None = None  # where Newton's method last ended
     first: ByVariable | None = None  # the first feasible point
+    closest: Closest | None = None  # until then, the whole point that misses the rows by least
     tried: frozenset[bytes] = frozenset()  # assignments whose continuous variables were solved for
     tried_near: frozenset[bytes] = frozenset()  # the same, from a best point beside them
+    losses: dict[bytes, float] = field(default_factory=dict)  # by change of a best assignment: what it last cost
     bounded: list[tuple[Floats, float]] = field(default_factory=list)  # assignments that a proof skips, with bounds
     cuts: list[Cuts] = field(default_factory=list)
     nodes: int = 0  # of HiGHS's trees
@@ -26,8 +34,10 @@ class Notes:
             later.relaxed if self.relaxed is None else self.relaxed,
             self.latest if later.latest is None else later.latest,
             later.first if self.first is None else self.first,
+            min(filter(None, (self.closest, later.closest)), key=lambda own: own.violation, default=None),
             self.tried | later.tried,
             self.tried_near | later.tried_near,
+            self.losses | later.losses,
             self.bounded + later.bounded,
             self.cuts + later.cuts,
             self.nodes + later.nodes,

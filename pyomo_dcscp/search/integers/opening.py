@@ -46,28 +46,28 @@ def open_search(run: Run) -> Result:
 def relax(run: Run, start: ByVariable, notes: Notes) -> Point:
     """The model without integrality, by Newton's method and by linear steps, until one has met the rows."""
     prepared, ends, was_late = run.prepared, list[Point](), list[bool]()
-    methods = (_by_newton, _by_walk, _from_level) if prepared.problem.is_small else (_by_walk, _from_level, _by_newton)
-    for number, method in enumerate([_by_newton] if prepared.convexity.is_convex else methods, 1):
+    methods = (by_newton, by_walk, _from_level) if prepared.problem.is_small else (by_walk, _from_level, by_newton)
+    for number, method in enumerate([by_newton] if prepared.convexity.is_convex else methods, 1):
         with run.clock.paused_after(min(number, 2) * RELAXATION_SHARE):
             ends += filter(None, [method(run, start, (prepared.original.lower, prepared.original.upper))])
             was_late.append(run.clock.is_up)
         if ends and ends[-1].violation <= DEPTH:
-            notes.walks_lead = (number > 1) * (1 if method is _by_walk else -1)
+            notes.walks_lead = (number > 1) * (1 if method is by_walk else -1)
             notes.has_dear_lps = notes.walks_lead < 0 and was_late[0]
             break
     return min(ends, key=lambda end: end.violation, default=Point(prepared, start))
 
 
 def _from_level(run: Run, _: ByVariable, box: Ends) -> Point | None:
-    return _by_newton(run, level_start(run.prepared), box, replace(PLAIN, steps=RELAXATION.steps))
+    return by_newton(run, level_start(run.prepared), box, replace(PLAIN, steps=RELAXATION.steps))
 
 
-def _by_newton(run: Run, start: ByVariable, box: Ends, how: Polishing = RELAXATION) -> Point | None:
+def by_newton(run: Run, start: ByVariable, box: Ends, how: Polishing = RELAXATION) -> Point | None:
     polished = newton_in(run, start, box, how)
     return polished.point if polished and not polished.diverged else None
 
 
-def _by_walk(run: Run, start: ByVariable, box: Ends) -> Point | None:
+def by_walk(run: Run, start: ByVariable, box: Ends) -> Point | None:
     walk = walk_in(run, start, box, 1.0, 0.5)
     return end if walk and (end := settled(run, walk)).is_defined and run.prepared.is_tame(end.x).all() else None
 

@@ -28,9 +28,11 @@ NAMES = (
     "all_on",
     "tangent_step",
     "dive",
+    "repair",
     "neighbourhood",
     "neighbours",
     "revisit",
+    "random_relaxation",
 )
 
 MOVES: dict[str, Move] = {name: import_module(f"{__name__}.{name}").MOVE for name in NAMES}

@@ -14,12 +14,12 @@ from pyomo_dcscp.search.move import Known, Move, Result, Task
 from pyomo_dcscp.search.restart import result_of
 
 REDRAWN = 1.0, 0.1, 0.03, 0.3  # shares of the variables, in turn
+PRICES = -2.0, 1.0  # the first of a walk, as powers of ten
+LOW_PRICES = -4.0, -1.5  # on a large bilinear model, where a higher one makes it creep
 
 
 def suits(prepared: Prepared, _: Known) -> bool:
-    if prepared.original.is_mixed_integer or not prepared.problem.is_curved[1:].any():
-        return False
-    return not obstacle_to_newton(prepared)  # else every restart takes linear steps
+    return not prepared.original.is_mixed_integer and bool(prepared.problem.is_curved[1:].any())
 
 
 def perform(run: Run, task: Task) -> Result:
@@ -28,7 +28,7 @@ def perform(run: Run, task: Task) -> Result:
     if best is not None:
         is_redrawn = rng.permutation(len(x)) < max(1, round(REDRAWN[task.turn % len(REDRAWN)] * len(x)))
         x = np.where(is_redrawn, x, best)
-    price = 10 ** rng.uniform(-2, 1)
+    price = 10 ** rng.uniform(*(LOW_PRICES if obstacle_to_newton(run.prepared) else PRICES))
     return result_of(run, task.known, lambda: solve_by_walk(run, x, price, 0.5, task.known.lowest))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_dcscp.linalg.precision import TOUCHING
+from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
 from pyomo_dcscp.search.move import End, Known, Move, Task
@@ -19,8 +20,7 @@ def perform(assignments: Assignments, task: Task) -> End:
     point = assignments.latest if task.turn else assignments.relaxed
     original = point.prepared.original
     target = original.assignment_at(point.values)
-    for assignment in (np.round(target), np.ceil(target - TOUCHING)):
-        assignments.fix(assignment, point.x)
+    round_both_ways(assignments, point)
     if assignments.run.best is None:  # sizes and counts that are ample tend to be feasible
         lower, upper = (end[original.integers] for end in point.prepared.box.ranges)
         room = np.where(
@@ -29,6 +29,12 @@ def perform(assignments: Assignments, task: Task) -> End:
         target[: len(upper)] += min(AMPLE * 2 ** min(task.turn, 3), 1.0) * np.nan_to_num(room, posinf=0.0)
         assignments.fix(np.ceil(target - TOUCHING), point.x)
     return End.FINISHED
+
+
+def round_both_ways(assignments: Assignments, point: Point) -> None:
+    target = point.prepared.original.assignment_at(point.values)
+    for assignment in (np.round(target), np.ceil(target - TOUCHING)):
+        assignments.fix(assignment, point.x)
 
 
 MOVE = Move(perform, suits, openings=1, share=0.2)

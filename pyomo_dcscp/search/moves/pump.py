@@ -106,4 +106,4 @@ class _Pump:
         return walk.step() is not None
 
 
-MOVE = Move(perform, suits, openings=3, share=1.0)
+MOVE = Move(perform, suits, openings=3, opening_weight=3.3, share=0.3)

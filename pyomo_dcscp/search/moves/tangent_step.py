@@ -10,6 +10,7 @@ from pyomo_dcscp.search.outer.master import Step
 # On the tangents, in turn. At 0, only the envelopes count. The first takes them at the relaxation.
 OPENING_PENALTIES = 1.0, 0.0, 30.0, 0.03
 PENALTIES = 1.0, 0.3, 0.0, 0.02  # once there is a point; a larger one stays nearer to it
+CHEAP = 1e5  # work; after such a step the envelopes are asked at once whether any assignment is left
 
 
 def suits(prepared: Prepared, known: Known) -> bool:
@@ -29,7 +30,10 @@ def perform(assignments: Assignments, task: Task) -> End:
     x = (run.best or assignments.latest).x if turn else assignments.relaxed.x
     if penalty > 1 and task.known.nearest is not None:
         x = Point.at_values(run.prepared, task.known.nearest).x
+    work = run.clock.work
     answer = steps.take(steps.untried(Step(x, penalty)))
+    if penalty and not turn and run.best and answer.is_finished and run.clock.work - work < CHEAP:
+        answer = steps.take(steps.untried(Step(x, penalty := 0.0)))
     is_empty = answer.is_finished and not (answer.solutions or answer.is_unbounded)
     assignments.learnt.is_exhausted = is_empty and not penalty
     has_no_other_penalty = is_exact and run.best is not None and run.best.objective >= cutoff

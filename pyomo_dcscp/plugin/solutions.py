@@ -1,0 +1,57 @@
+"""Every distinct solution that a solve has found."""
+
+from typing import Any
+
+from pyomo.core import Var
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_dcscp.bridge.components import root_of
+from pyomo_dcscp.bridge.refusals import refuse_unless_a_model
+from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.plugin.report import Report, report_of, value_in
+from pyomo_dcscp.stored import reduced
+
+
+class Solution:
+    """A feasible point: objective, value(var) and load(model)."""
+
+    def __init__(self, report: Report, rank: int) -> None:
+        self._report, self._rank = report, rank
+        objective, self._x = report.solutions[rank]
+        self.objective = None if report.reading.rows[0] is None else objective
+
+    def __reduce__(self) -> tuple:
+        return reduced("solution", self._report, self._rank)
+
+    def value(self, var: Any) -> float | None:
+        """A variable that the solve did not move, because it is fixed or unused, has the value that it has now."""
+        return value_in(self._report.reading, self._x, var)
+
+    def load(self, model: Any) -> None:
+        """Into the model that was solved, or by name into a copy of it. A variable that is fixed stays."""
+        refuse_unless_a_model(model)
+        reading, root = self._report.reading, root_of(model)
+        variables = reading.variables
+        if reading.is_detached or not any(root_of(var) is root for var in variables):
+            by_name = {var.name: var for var in root.component_data_objects(Var)}
+            if missing := [var.name for var in variables if var.name not in by_name]:
+                raise ValueError(f"The model has no variable '{missing[0]}'. Pass the one that was solved, or a copy.")
+            variables = [by_name[var.name] for var in variables]
+        set_values(variables, self._x)
+
+    def __repr__(self) -> str:
+        return f"Solution(objective={'None' if self.objective is None else format(self.objective, '.8g')})"
+
+
+def solutions(results: Any) -> list[Solution]:
+    """The distinct local optima or integer assignments that were found, best first. The first is the solve's answer."""
+    report = report_of(results)
+    return [Solution(report, rank) for rank in range(len(report.solutions))]
+
+
+def set_values(variables: list[Any], x: ByVariable) -> None:
+    StaleFlagManager.mark_all_as_stale()
+    for var, value in zip(variables, x.tolist()):
+        if not var.fixed:
+            var.set_value(value, True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)

@@ -1,0 +1,178 @@
+"""Whether some members can hold together. The solver tries, and its judge gives each verdict."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from enum import Enum, auto
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_dcscp.bridge.beyond_algebra.switches import Choices
+from pyomo_dcscp.bridge.checking.as_written import PyomoRows
+from pyomo_dcscp.bridge.reader import Reading
+from pyomo_dcscp.clock import Clock, OutOfTime
+from pyomo_dcscp.linalg.arrays import ByVariable
+from pyomo_dcscp.plugin.driver import Quiet
+from pyomo_dcscp.reports.conflict.elastic import Slack, softened
+from pyomo_dcscp.reports.conflict.members import Kept, Members, with_ranges_for_sets
+from pyomo_dcscp.verdicts.certificates import interval_emptiness
+from pyomo_dcscp.verdicts.evidence import Finding, Stop
+from pyomo_dcscp.verdicts.judge import Judge
+
+MISSED = 1e-7  # in a row's size: a slack that is in use
+BLAMED = 1e-6  # of the largest multiplier; an interior point method leaves smaller ones on rows that hold nothing
+ELASTIC_WORK = 1e7  # some seconds; the elastic problem only gives suspects, so it need not be solved
+BOXES = 50, 2000  # for interval arithmetic, at first and on a harder look
+STARTS = 24  # on a harder look at a small set
+SMALL = 100  # rows; SCIP is asked about no more, for this many seconds:
+SCIP_SECONDS = 5.0
+
+Change = Callable[[Reading], Reading]
+
+
+class Verdict(Enum):
+    FEASIBLE = auto()
+    PROVEN = auto()  # to be infeasible
+    LOCAL = auto()  # no point was found, and the violation has a local minimum above zero
+    UNKNOWN = auto()
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self in (Verdict.PROVEN, Verdict.LOCAL)
+
+
+class Solved(NamedTuple):
+    reading: Reading
+    finding: Finding
+
+
+class Trials:
+    def __init__(self, members: Members, clock: Clock) -> None:
+        self.members, self.clock = members, clock
+        self.nearest = members.start  # to feasibility, as far as is known
+        self._verdicts: dict[Kept, Verdict] = {}
+        self._points: dict[Kept, ByVariable] = {}
+        self._looks_harder, self._doubted = False, set[Kept]()
+
+    def look_harder(self) -> None:
+        """From now on, and once more at each set that was only found to be locally infeasible."""
+        self._looks_harder = True
+        self._doubted = {kept for kept, verdict in self._verdicts.items() if verdict is Verdict.LOCAL}
+
+    def point_for(self, kept: Kept) -> ByVariable | None:
+        """The latest that is known to meet them."""
+        return next((x for own, x in reversed(self._points.items()) if kept <= own), None)
+
+    def has_a_point(self, kept: Kept) -> bool:
+        return not kept or self.point_for(kept) is not None
+
+    def verdict(self, kept: Kept) -> Verdict:
+        if self.has_a_point(kept):
+            return Verdict.FEASIBLE
+        if (kept not in self._verdicts or kept in self._doubted) and not self.clock.is_up:
+            self._doubted.discard(kept)
+            with suppress(OutOfTime):
+                if (verdict := self._tried(kept)) is not Verdict.UNKNOWN or kept not in self._verdicts:
+                    self._verdicts[kept] = verdict
+        return self._verdicts.get(kept, Verdict.UNKNOWN)
+
+    def solves_the_model(self) -> bool:
+        """From the user's own start, as a last check of a conflict that has no proof."""
+        solved = self.solved(self.members.everything, self.members.start)
+        return solved is not None and solved.finding.x is not None
+
+    def blamed(self, kept: Kept) -> Kept:
+        """The members that hold up the least violation, by their slacks and multipliers. All, if it is not found."""
+        if crossed := self.members.crossed_bounds():
+            return crossed
+        with self.clock.allowing(ELASTIC_WORK):
+            solved = self._least_violation(kept)
+        if solved is None or solved.finding.x is None:
+            return kept
+        self.nearest = self.merged(solved)
+        return self._members_to_blame(solved) if (solved.finding.objective or 0.0) > MISSED else kept
+
+    def solved(
+        self, kept: Kept, start: ByVariable, change: Change | None = None, first: Sequence[Any] = (), **options: Any
+    ) -> Solved | None:
+        """None if the time is up. `change` makes another problem of the members' own."""
+        with suppress(OutOfTime):
+            if not self.clock.is_up:
+                reading, judge = self._judged(kept, start, change, first, options)
+                return Solved(reading, judge.best)
+        return None
+
+    def merged(self, solved: Solved) -> ByVariable:
+        """Its point, among all the variables."""
+        x, numbers = self.nearest.copy(), self.members.numbers_of(solved.reading.variables)
+        assert solved.finding.x is not None
+        x[numbers[numbers >= 0]] = solved.finding.x[numbers >= 0]
+        return x
+
+    def note_point(self, kept: Kept, solved: Solved) -> Verdict:
+        self._points[kept] = self.merged(solved)
+        return Verdict.FEASIBLE
+
+    def _tried(self, kept: Kept) -> Verdict:
+        is_thorough = self._looks_harder and len(self.members.rows_in(kept)) <= SMALL
+        reading, judge = self._judged(kept, self.nearest, None, (), {"starts": STARTS if is_thorough else 1})
+        if judge.best.x is None and not judge.has_no_point and self._intervals_refute(kept):
+            return Verdict.PROVEN
+        if judge.best.x is None and is_thorough and find_spec("pyscipopt"):
+            with self.clock.for_at_most(SCIP_SECONDS):
+                Quiet({}, self.clock).prove(reading, judge)
+        if judge.best.x is not None:
+            return self.note_point(kept, Solved(reading, judge.best))
+        if judge.has_no_point:
+            return Verdict.PROVEN
+        if self.clock.is_up:
+            return Verdict.UNKNOWN
+        if reading.problem.is_mixed_integer or reading.problem.pairs or reading.switches:
+            return Verdict.LOCAL if judge.best.stop is Stop.FINISHED else Verdict.UNKNOWN
+        return self._by_least_violation(kept)
+
+    def _intervals_refute(self, kept: Kept) -> bool:
+        reading = self.members.read(kept, self.nearest, None)  # with no guessed range
+        judge = Judge(reading.problem, PyomoRows(reading), Quiet({}, self.clock).settings)
+        judge.weigh(interval_emptiness(reading.problem, BOXES[self._looks_harder], self.clock))
+        return judge.has_no_point
+
+    def _by_least_violation(self, kept: Kept) -> Verdict:
+        """A method that fails shows nothing. One that ends at a minimum of the violation does."""
+        least = self._least_violation(kept)
+        if least is None or least.finding.x is None:
+            return Verdict.UNKNOWN
+        if (least.finding.objective or 0.0) > MISSED:
+            return Verdict.LOCAL if least.finding.duals is not None else Verdict.UNKNOWN
+        again = self.solved(kept, self.merged(least))
+        return self.note_point(kept, again) if again and again.finding.x is not None else Verdict.UNKNOWN
+
+    def _least_violation(self, kept: Kept) -> Solved | None:
+        return self.solved(kept, self.nearest, lambda reading: softened(reading, lambda _: True), escape=False)
+
+    def _members_to_blame(self, least: Solved) -> Kept:
+        (reading, finding), members = least, self.members
+        assert finding.x is not None
+        slacks = [(own, value) for own, value in zip(reading.variables, finding.x) if isinstance(own, Slack)]
+        duals = np.zeros(len(reading.rows)) if finding.duals is None else finding.duals
+        rows = {
+            members.of_row(own.component)
+            for own, value in slacks
+            if value > MISSED or abs(duals[own.row] * own.size) > BLAMED
+        }
+        numbers = members.numbers_of(reading.variables)
+        costs = 0 * finding.x if finding.reduced_costs is None else finding.reduced_costs
+        is_held = (numbers >= 0) & (np.abs(costs * np.where(finding.x == 0, 1.0, finding.x)) > BLAMED)
+        return frozenset(row for row in rows if row is not None) | members.bounds_of(numbers[is_held])
+
+    def _judged(
+        self, kept: Kept, start: ByVariable, change: Change | None, first: Sequence[Any], options: dict[str, Any]
+    ) -> tuple[Reading, Judge]:
+        def read(choices: Choices | None) -> Reading:
+            reading = self.members.read(kept, start, choices, first)
+            reading = change(reading) if change else reading
+            return replace(reading, problem=with_ranges_for_sets(reading.problem))
+
+        return Quiet(options, self.clock).judged(read(None), read)
