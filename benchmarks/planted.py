@@ -31,7 +31,8 @@ def planted(kind: str, size: int, others: int, seed: int, decades: float = 0.0, 
     m.row = pyo.ConstraintList()
     for k in rng.permutation(len(rows)):
         (lower, body, upper), unit = rows[k], 10 ** rng.uniform(-decades, decades)
-        m.row.add((None if lower is None else unit * lower, unit * body, None if upper is None else unit * upper))
+        lower, upper = (None if end is None else unit * end for end in (lower, upper))
+        m.row.add(unit * body == upper if lower == upper else (lower, unit * body, upper))
     m.cost = pyo.Objective(expr=sum(rng.normal() * own for own in y))
     return m
 
@@ -94,7 +95,7 @@ PLANTS = dict(zip(KINDS, (_linear, _convex, _nonconvex, _integer)))
 
 
 def holds_together(model: Any, members: Set) -> bool:
-    """By SCIP, on a copy that has nothing else. A bound that is dropped lies a hundred times as far out."""
+    """By SCIP, on a copy that has nothing else. A bound that is dropped lies ten times as far out."""
     copy = model.clone()
     copy.cost.set_value(0)
     rows, bounds = {row.name for row in members.constraints}, {(var.name, side) for var, side in members.bounds}
@@ -104,7 +105,7 @@ def holds_together(model: Any, members: Set) -> bool:
     for var in copy.x.values():
         unit = var.ub / REACH
         ends = [end if (var.name, side) in bounds else None for side, end in zip(("lower", "upper"), var.bounds)]
-        var.bounds = ends[0] if ends[0] is not None else -100 * REACH * unit, ends[1] or 100 * REACH * unit
+        var.bounds = ends[0] if ends[0] is not None else -10 * REACH * unit, ends[1] or 10 * REACH * unit
     if not rows:
         return True
     results = pyo.SolverFactory("scip_direct").solve(copy, load_solutions=False, options={"display/verblevel": 0})

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dcscp.linalg.arrays import Floats, Mask, add_up, largest
-from pyomo_dcscp.linalg.precision import VAST
+from pyomo_dcscp.linalg.precision import DRIFT, VAST
 
 FARTHEST = 1e9  # of a scaled bound; beyond, rounding exceeds HiGHS's tolerance
 COSTS = 1e-6, 1e7  # a smaller scaled cost is below the dual tolerance, and a larger one hides the others
+MOST_MULTIPLE = 10  # of its least entry, in a row that is put in whole numbers; a big M is scaled better otherwise
 OBJECTIVE = 100.0  # the scaled size of the objective
 RESOLUTION = 1e-7  # of the scaled objective, within which HiGHS takes two values to be one
 
@@ -66,6 +67,7 @@ def scaled_for_highs(milp: Milp, objective_size: float, is_coarse: bool = False)
         sizes, is_integer = sizes * np.where(is_vast, _power_of_two(reach / 1e3), 1.0), is_integer & ~is_vast
     lower, upper = lower / sizes, upper / sizes
     rows, keeps_rows = _narrowed(rows, sizes * (lower < upper), lower, upper)
+    rows = _in_whole_numbers(rows, is_integer)
     cost, constant, unit, keeps_costs = _costs(milp.cost * sizes * (lower < upper), lower, upper, objective_size)
     ends = np.abs(np.concatenate([lower, upper, rows.lower, rows.upper]))
     offset = (milp.offset + milp.cost @ origin + constant) / unit
@@ -103,6 +105,19 @@ def _narrowed(rows: Rows, sizes: Floats, lower: Floats, upper: Floats) -> tuple[
     weights = 1 / _power_of_two(np.where(most > 0, np.sqrt(most / largest(row, 1 / values, count)), 1.0))
     matrix = sparse.csr_array((values * weights[row], (row, column)), shape=rows.matrix.shape)
     return Rows(matrix, (rows.lower - greatest) * weights, (rows.upper - least) * weights), not is_endless.any()
+
+
+def _in_whole_numbers(rows: Rows, is_integer: Mask) -> Rows:
+    """A row of integers whose entries are multiples of the least is divided by it, so that HiGHS rounds its ends."""
+    entries, count = sparse.coo_array(rows.matrix), len(rows.lower)
+    weights = largest(entries.row, 1 / entries.data, count)
+    multiples = entries.data * weights[entries.row]
+    is_odd = ~is_integer[entries.col] | (np.abs(multiples - np.round(multiples)) > DRIFT * np.abs(multiples))
+    is_odd |= np.abs(multiples) > MOST_MULTIPLE
+    is_whole = (add_up(entries.row, is_odd * 1.0, count) == 0) & (weights > 0)
+    values, weights = np.where(is_whole[entries.row], np.round(multiples), entries.data), np.where(is_whole, weights, 1)
+    matrix = sparse.csr_array((values, (entries.row, entries.col)), shape=rows.matrix.shape)
+    return Rows(matrix, rows.lower * weights, rows.upper * weights)
 
 
 def _costs(cost: Floats, lower: Floats, upper: Floats, size: float) -> tuple[Floats, float, float, bool]:

@@ -249,3 +249,18 @@ def test_escape_leaves_the_basin_of_the_start(run):
     write("habit.py", CONCRETE.replace("(0, 5)", "(-5, 5)").replace("initialize=3", "initialize=1"))
     assert "-5" in run("solve habit.py")[1]
     assert "-5" not in run("solve habit.py --no-escape")[1]
+
+
+def test_conflict_names_the_rows_or_says_that_there_is_none(run):
+    write("short.py", CONCRETE + "m.most = Constraint(expr=m.x <= 1)\n")
+    code, out, _ = run("conflict short.py --json")
+    assert (code, {own["name"] for own in json.loads(out)["members"]}) == (1, {"floor", "most", "x"})
+    code, out, _ = run("conflict plant.py")
+    assert code == 0 and "no conflict" in out
+
+
+def test_solutions_are_listed_and_written(run):
+    write("two.py", CONCRETE.replace("(0, 5)", "(-5, 5)"))
+    assert "x = 2" in run("solve two.py --solutions --option starts=20")[1]
+    found = json.loads(run("solve two.py --solutions --option starts=20 --json")[1])["solutions"]
+    assert [own["variables"]["x"] for own in found] == pytest.approx([-5, 2])

@@ -5,11 +5,14 @@ from typing import Any
 from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.plugin import availability
 from pyomo_dcscp.plugin.options import checked
-from pyomo_dcscp.reports.conflict.filtering import filtered, grown
+from pyomo_dcscp.reports.conflict.blame import blamed_rows
+from pyomo_dcscp.reports.conflict.filtering import ROWS_SHARE, irreducible
 from pyomo_dcscp.reports.conflict.members import Kept, Members
-from pyomo_dcscp.reports.conflict.mending import fixed_values, least_change
+from pyomo_dcscp.reports.conflict.mending import least_changes
 from pyomo_dcscp.reports.conflict.result import Conflict
 from pyomo_dcscp.reports.conflict.trials import Trials, Verdict
+
+FILTER_SHARE = 0.8  # of the time limit; the rest is for the least changes
 
 
 def conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
@@ -21,51 +24,49 @@ def conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
     availability.require_engines()
     with clock.catching_interrupts():
         trials = Trials(Members(model), clock)
-        blamed = trials.blamed(trials.members.everything)
-        kept = _smallest(trials, blamed)
-        if kept and trials.verdict(kept) is Verdict.LOCAL:
-            trials.look_harder()
-            if trials.verdict(kept) is Verdict.FEASIBLE:  # a quick look was wrong, and others may have been
-                kept = _smallest(trials, blamed)
-        if kept is None or (trials.verdict(kept) is not Verdict.PROVEN and trials.solves_the_model()):
+        blamed = blamed_rows(trials)
+        with clock.paused_at(FILTER_SHARE):
+            kept = _checked_twice(trials, blamed)
+            ran_out = clock.is_past(ROWS_SHARE)
+        if kept is None or (trials.verdict_so_far(kept) is not Verdict.PROVEN and trials.solves_the_model()):
             return None
-        return _described(trials, kept)
+        return _described(trials, kept, ran_out)
 
 
-def _smallest(trials: Trials, blamed: Kept) -> Kept | None:
-    """Rows go first, since bounds keep the trials easy and their proofs possible."""
-    members = trials.members
-    if (kept := grown(trials, blamed)) is None or not trials.verdict(kept).is_infeasible:
-        return kept
-    kept = filtered(trials, kept, members.by_distance(members.rows_in(kept), blamed)[::-1])
-    return filtered(trials, kept, sorted(kept - members.rows_in(kept), key=lambda k: (k in blamed, k)))
+def _checked_twice(trials: Trials, blamed: list[int]) -> Kept | None:
+    kept = irreducible(trials, blamed)
+    if kept and trials.verdict(kept) is Verdict.LOCAL:
+        trials.look_harder()
+        if trials.verdict(kept) is Verdict.FEASIBLE:  # a quick look was wrong, and others may have been
+            return irreducible(trials, blamed)
+    return kept
 
 
-def _described(trials: Trials, kept: Kept) -> Conflict:
-    verdict, members = trials.verdict(kept), trials.members
-    lines = [least_change(trials, kept, k) for k in sorted(kept)]
+def _described(trials: Trials, kept: Kept, ran_out: bool) -> Conflict:
+    verdict, members, clock = trials.verdict_so_far(kept), trials.members, trials.clock
+    lines, fixed = least_changes(trials, kept)
     is_minimal = verdict.is_infeasible and all(trials.has_a_point(kept - {k}) for k in kept)
-    fixed = fixed_values(trials, kept) if verdict.is_infeasible else []
+    is_late = clock.is_up or (ran_out and not is_minimal)
+    ending = "It was interrupted" if clock.interrupted else "Time ran out" if is_late else ""
+    are_suspects = bool(kept) and not verdict.is_infeasible
     return Conflict(
         constraints=[members.component(k) for k in sorted(kept) if members.is_row(k)],
         bounds=[(members.component(k), members.side(k)) for k in sorted(kept) if not members.is_row(k)],
         fixed=[var for var, _ in fixed],
         proven=verdict is Verdict.PROVEN,
         minimal=is_minimal,
-        message=_message(trials, kept, is_minimal),
+        message=_message(verdict, is_minimal, ending) + " These are only suspects." * are_suspects,
         _lines=lines + [line for _, line in fixed],
     )
 
 
-def _message(trials: Trials, kept: Kept, is_minimal: bool) -> str:
-    verdict, clock = trials.verdict(kept), trials.clock
-    ending = "It was interrupted" if clock.interrupted else "Time ran out" if clock.is_up else ""
+def _message(verdict: Verdict, is_minimal: bool, ending: str) -> str:
     if not verdict.is_infeasible:
-        return f"{ending + ' before a' if ending else 'No'} feasible point or conflict was found. These are suspects."
+        return f"{ending + ' before a' if ending else 'No'} feasible point or conflict was found."
     text = "These cannot hold together. That is proven."
     if verdict is Verdict.LOCAL:
         text = "No point was found at which these hold together. That is a local result, and no proof."
     if not is_minimal:
         return f"{text} {ending + ', so some' if ending else 'Some'} of them may not be needed."
     text += " Without any one of them, the rest hold."
-    return f"{text} {ending} before all the changes were found." if ending else text
+    return f"{text} {ending}, so some changes may be missing." if ending else text

@@ -1,6 +1,5 @@
 """The elastic problem: some rows may be missed, and the objective is the sum of those misses, in the rows' sizes."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,23 +24,25 @@ class Slack(NamedTuple):
     size: float
 
 
-def softened(reading: Reading, is_soft: Callable[[Any], bool]) -> Reading:
+def softened(reading: Reading, only: Any = None) -> Reading:
+    """Every constraint, or `only` that one."""
     problem, rows = reading.problem, list(reading.rows)
     forms, sizes, slacks = list(problem.forms), _row_sizes(problem), list[Slack]()
     for row, component in enumerate(reading.rows):
-        if row and is_constraint(component) and is_soft(component):
+        if row and is_constraint(component) and (only is None or component is only):
             rows[row], forms[row] = Named(component.name), forms[row].times(1.0)  # it is no longer the user's row
             for sign, end in ((1.0, problem.row_upper[row]), (-1.0, problem.row_lower[row])):
                 if np.isfinite(end):
                     forms[row].linear[problem.n + len(slacks)] = -sign * float(sizes[row])
                     slacks.append(Slack(f"the slack of {component.name}", row, component, sign * float(sizes[row])))
     forms[0] = Form(linear=dict.fromkeys(range(problem.n, problem.n + len(slacks)), 1.0))
-    ends = {
+    longer = {
         "lower": np.append(problem.lower, np.zeros(len(slacks))),
         "upper": np.append(problem.upper, np.full(len(slacks), np.inf)),
         "start": np.append(problem.start, _misses(problem, slacks)),
+        "variable_hints": np.pad(problem.variable_hints, (0, problem.n + len(slacks) - len(problem.variable_hints))),
     }
-    elastic = problem.rewritten(Fidelity.EXACT, forms=forms, **ends)  # it is judged for itself
+    elastic = problem.rewritten(Fidelity.EXACT, forms=forms, **longer)  # it is judged for itself
     return replace(reading, problem=elastic, variables=[*reading.variables, *slacks], rows=rows, _numbers={})
 
 

@@ -1,29 +1,54 @@
-"""From the members that are blamed to a set that is infeasible, and from that to one in which each is needed."""
+"""From the rows that are blamed to a set that is infeasible, and from that to one in which each member is needed."""
+
+from bisect import bisect_left
 
 from pyomo_dcscp.reports.conflict.members import Kept
 from pyomo_dcscp.reports.conflict.trials import Trials
 
+FIRST = 8  # rows
+ROWS_SHARE = 0.75  # of the time for filtering; the rest is for the bounds
 GROWTH = 4  # of the rows, while they have a point; less takes more trials to grow them, and more to filter them
 
 
-def grown(trials: Trials, blamed: Kept) -> Kept | None:
-    """With the rows that lie nearest to them, until there is no point. None if the whole model has one."""
+def irreducible(trials: Trials, blamed: list[int]) -> Kept | None:
+    """None if the model has a point. If no set is found to be infeasible, the first suspects.
+
+    Rows are filtered first, since bounds keep the trials easy and their proofs possible.
+    """
     members = trials.members
-    if blamed and not members.rows_in(blamed):  # bounds that cross
-        return blamed
-    order, count = members.by_distance(members.rows_in(members.everything), blamed), len(members.rows_in(blamed))
-    kept = suspects = members.with_bounds(order[:count])
-    while not trials.verdict(kept).is_infeasible:
-        if count >= len(order) and trials.has_a_point(kept):
-            return None
-        if count >= len(order) or trials.clock.is_up:
-            return suspects
-        count = GROWTH * count + 1
-        kept = members.with_bounds(order[:count])
-    return kept
+    if crossed := members.crossed_bounds():
+        return crossed if trials.verdict(crossed).is_infeasible else None
+    rows = sorted(members.rows_in(members.everything))
+    if not blamed and trials.verdict(members.everything).is_infeasible:
+        rows = _shortest_infeasible(trials, _grown(trials, members.by_share_of_integers(), 0) or rows)
+        blamed = rows[-1:]
+    elif trials.has_a_point(members.everything):
+        return None
+    order = list(dict.fromkeys(blamed + members.by_distance(rows, blamed[:FIRST])))
+    if not (order := _grown(trials, order, len(blamed))):
+        return None if trials.has_a_point(members.with_bounds(rows)) else members.with_bounds(blamed[:FIRST])
+    with trials.clock.paused_at(ROWS_SHARE):
+        kept = _filtered(trials, members.with_bounds(order), order[::-1])
+    return _filtered(trials, kept, members.by_room(kept - members.rows_in(kept), trials.nearest))
 
 
-def filtered(trials: Trials, kept: Kept, candidates: list[int]) -> Kept:
+def _shortest_infeasible(trials: Trials, rows: list[int]) -> list[int]:
+    """Of the lists that `rows` begins with, by bisection. Its last row is in each of its conflicts."""
+
+    def is_infeasible(count: int) -> bool:
+        return trials.verdict(trials.members.with_bounds(rows[:count])).is_infeasible
+
+    return rows[: bisect_left(range(len(rows)), True, lo=1, key=is_infeasible)]
+
+
+def _grown(trials: Trials, order: list[int], blamed: int) -> list[int]:
+    """The first few rows, then more and more, until they have no point. Empty if that never comes."""
+    counts = {min(FIRST * GROWTH**k, len(order)) for k in range(len(order).bit_length())} | {blamed}
+    sets = (order[:count] for count in sorted(counts))
+    return next((rows for rows in sets if trials.verdict(trials.members.with_bounds(rows)).is_infeasible), [])
+
+
+def _filtered(trials: Trials, kept: Kept, candidates: list[int]) -> Kept:
     """Drop a run of candidates if the rest is still infeasible. The run then doubles, and else it is halved."""
     members, size = trials.members, (len(candidates) + 1) // 2
     while candidates and not trials.clock.is_up:

@@ -19,6 +19,7 @@ from pyomo_dcscp.bridge.remembering.outline import Outline
 from pyomo_dcscp.bridge.variables import box_of
 from pyomo_dcscp.linalg.arrays import NO_VALUES, ByVariable, Indices
 from pyomo_dcscp.linalg.graphs import distances_from
+from pyomo_dcscp.linalg.precision import TOUCHING
 from pyomo_dcscp.problem.fidelity import Fidelity
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.tightening import tighten
@@ -46,8 +47,13 @@ class Members:
         self._ends = np.array(box_of(self.variables)).T.reshape(-1, 2)
         is_binary = np.array([var.is_binary() for var in self.variables], dtype=bool)
         self._domains = np.where(is_binary[:, None], [0.0, 1.0], [-math.inf, math.inf])
-        self._is_member = (self._ends - self._domains) * [1, -1] > 0
+        self._is_member = self._ends * [1, -1] > self._domains * [1, -1]
         self.everything: Kept = frozenset(range(len(self._rows))) | self.bounds_of(np.arange(len(self.variables)))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a least violation has multipliers."""
+        return not (self._whole.problem.is_mixed_integer or self._whole.problem.pairs or self._whole.switches)
 
     def is_row(self, member: int) -> bool:
         return member < len(self._rows)
@@ -83,13 +89,26 @@ class Members:
             return rows | self.bounds_of(self.numbers_of(self.variables_in(rows, are_fixed=False)))
         return rows | self.bounds_of(np.unique(entries.col[np.isin(entries.row, list(rows))]).astype(np.intp))
 
-    def by_distance(self, rows: Kept, sources: Kept) -> list[int]:
-        """From the rows among the sources, along shared variables. The nearest come first."""
-        entries, near = self._entries, np.array(sorted(self.rows_in(sources)), dtype=np.intp)
+    def by_distance(self, rows: list[int], sources: list[int]) -> list[int]:
+        """From other rows, along shared variables. The nearest come first."""
+        entries, near = self._entries, np.array(sources, dtype=np.intp)
         if not len(near) or not entries.nnz:
             return sorted(rows)
         distances = distances_from(near, sparse.coo_array(entries.T), np.random.default_rng(0))
         return sorted(rows, key=lambda row: (distances[row], row))
+
+    def by_room(self, bounds: Kept, x: ByVariable) -> list[int]:
+        """Those that x is furthest from, for its size and theirs, come first."""
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(self._ends) + np.abs(x[:, None]) + TOUCHING
+            rooms = np.nan_to_num(np.abs(self._ends - x[:, None]) / sizes)
+        return sorted(bounds, key=lambda bound: (-rooms.flat[bound - len(self._rows)], bound))
+
+    def by_share_of_integers(self) -> list[int]:
+        """All rows. Those with the largest share of integers among their variables come first."""
+        entries, is_integer = self._entries, np.array([var.is_integer() for var in self.variables], dtype=float)
+        shares = (entries @ is_integer) / np.maximum(entries.sum(axis=1), 1)
+        return np.argsort(-np.atleast_1d(shares), kind="stable").tolist()
 
     def variables_in(self, rows: Iterable[int], are_fixed: bool) -> list[Any]:
         outline, expressions = self._outline, list[Any]()

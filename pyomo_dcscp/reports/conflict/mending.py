@@ -9,24 +9,38 @@ import numpy as np
 from pyomo_dcscp.bridge.components import is_constraint
 from pyomo_dcscp.bridge.reader import Reading
 from pyomo_dcscp.expressions.forms import Form, expand_product
+from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.fidelity import Fidelity
-from pyomo_dcscp.reports.conflict.elastic import Slack, softened
+from pyomo_dcscp.reports.conflict.elastic import softened
 from pyomo_dcscp.reports.conflict.members import Kept
 from pyomo_dcscp.reports.conflict.result import Line
-from pyomo_dcscp.reports.conflict.trials import SMALL, Change, Solved, Trials
+from pyomo_dcscp.reports.conflict.trials import Change, Solved, Trials
+
+FEW = 12  # rows, or fixed variables
 
 
-def least_change(trials: Trials, kept: Kept, member: int) -> Line:
+def least_changes(trials: Trials, kept: Kept) -> tuple[list[Line], list[tuple[Any, Line]]]:
+    """Of the members, in order, and of the fixed variables. In case time runs out, likely specifications go first."""
+    members, rows = trials.members, trials.members.rows_in(kept)
+    inequalities = [k for k in sorted(rows) if not getattr(members.component(k), "equality", False)]
+    lines = {k: _of_a_member(trials, kept, k) for k in inequalities}
+    fixed = _of_fixed_values(trials, kept) if trials.verdict_so_far(kept).is_infeasible else []
+    lines |= {k: _of_a_member(trials, kept, k) for k in members.by_room(kept - rows, trials.nearest)[::-1]}
+    return [lines.get(k) or _of_a_member(trials, kept, k) for k in sorted(kept)], fixed
+
+
+def _of_a_member(trials: Trials, kept: Kept, member: int) -> Line:
     component = trials.members.component(member)
     if not trials.members.is_row(member):
         return _of_a_bound(trials, kept, member)
     return _of_a_row(trials, kept, member) if is_constraint(component) else Line(component.name, "")
 
 
-def fixed_values(trials: Trials, kept: Kept) -> list[tuple[Any, Line]]:
+def _of_fixed_values(trials: Trials, kept: Kept) -> list[tuple[Any, Line]]:
     """The fixed variables in its rows that would mend it at another value."""
     found = []
-    for var in trials.members.variables_in(sorted(trials.members.rows_in(kept)), are_fixed=True):
+    fixed = trials.members.variables_in(sorted(trials.members.rows_in(kept)), are_fixed=True)
+    for var in fixed if len(fixed) <= FEW else _most_telling(trials, kept, fixed):
         shift = Form(-var.value / (abs(var.value) or 1.0), {0: 1 / (abs(var.value) or 1.0)})
         solved = trials.solved(kept, trials.nearest, partial(_minimising, expand_product(shift, shift)), [var])
         if solved and solved.finding.x is not None:
@@ -34,15 +48,30 @@ def fixed_values(trials: Trials, kept: Kept) -> list[tuple[Any, Line]]:
     return found
 
 
+def _most_telling(trials: Trials, kept: Kept, fixed: list[Any]) -> list[Any]:
+    """The few whose relative change moves the least violation most. A flowsheet fixes hundreds of constants."""
+    values = np.array([var.value for var in fixed], dtype=float)
+
+    def held(reading: Reading) -> Reading:
+        reading.problem.lower[: len(fixed)] = reading.problem.upper[: len(fixed)] = values
+        return softened(reading)
+
+    least = trials.solved(kept, trials.nearest, held, fixed, escape=False)
+    if least is None or least.finding.reduced_costs is None:
+        return fixed
+    slopes = least.finding.reduced_costs[: len(fixed)] * np.where(values == 0, 1.0, values)
+    return [fixed[k] for k in np.argsort(-np.abs(slopes), kind="stable")[:FEW]]
+
+
 def _of_a_row(trials: Trials, kept: Kept, member: int) -> Line:
     row = trials.members.component(member)
     lower, upper = row.lb, row.ub
-    solved = _lowest(trials, kept, member, kept, lambda reading: softened(reading, lambda own: own is row))
-    misses = [] if solved is None else zip(solved.reading.variables, np.asarray(solved.finding.x).tolist())
-    change = sum(own.size * value for own, value in misses if isinstance(own, Slack))
+    solved = _lowest(trials, kept, member, kept, partial(softened, only=row))
+    change = sum(own.size * value for own, value in solved.slacks) if solved else 0.0
     is_upper = lower is None or (upper is not None and change > 0)
     relation, now = "==" if lower == upper else "<=" if is_upper else ">=", upper if is_upper else lower
-    return Line(row.name, relation, now, None if solved is None else now + change)
+    mended = 0.0 if abs(now + change) <= NOISE * abs(now) else now + change
+    return Line(row.name, relation, now, None if solved is None else mended)
 
 
 def _of_a_bound(trials: Trials, kept: Kept, member: int) -> Line:
@@ -56,12 +85,12 @@ def _of_a_bound(trials: Trials, kept: Kept, member: int) -> Line:
 def _lowest(
     trials: Trials, kept: Kept, member: int, imposed: Kept, change: Change, first: list[Any] | None = None
 ) -> Solved | None:
-    """From a point that meets all the other members, if one is known. On a small set, other basins are tried too."""
-    if not trials.verdict(kept).is_infeasible:
+    """From a point that meets all the other members, if one is known. With few rows, other basins are tried too."""
+    if not trials.verdict_so_far(kept).is_infeasible:
         return None
     start = trials.point_for(kept - {member})
-    is_small = len(trials.members.rows_in(kept)) <= SMALL
-    solved = trials.solved(imposed, trials.nearest if start is None else start, change, first or (), escape=is_small)
+    start = trials.nearest if start is None else start
+    solved = trials.solved(imposed, start, change, first or (), escape=len(trials.members.rows_in(kept)) <= FEW)
     if solved is None or solved.finding.x is None:
         return None
     trials.note_point(kept - {member}, solved)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from pyomo_dcscp.reports.comparison import tables
 
+SHOWN = 40  # members: about a screen
+
 
 class Line(NamedTuple):
     """Of the table."""
@@ -35,15 +37,20 @@ class Conflict:
         return {"proven": self.proven, "minimal": self.minimal, "message": self.message, "members": members}
 
     def __repr__(self) -> str:
-        return f"{tables.text(self._cells(), [])}\n\n{self.message}"
+        return "\n\n".join([tables.text(self._cells(), [])] * bool(self._lines) + self._notes())
 
     def _repr_html_(self) -> str:
-        return tables.html(self._cells(), [self.message])
+        return tables.html(self._cells(), self._notes())
+
+    def _notes(self) -> list[str]:
+        more = len(self._lines) - SHOWN
+        return [f"... and {more} more; to_dict() and the command's --json have them all"] * (more > 0) + [self.message]
 
     def _cells(self) -> tables.Cells:
-        """Equations come last, since they are seldom what the user chose."""
+        """Equations come late, since they are seldom what the user chose. So does a member with no known change."""
         cells = [["member", "kind", "now", "mended by", "change"]]
-        for own in sorted(self.to_dict()["members"], key=lambda own: own["relation"] == "=="):
+        members = self.to_dict()["members"]
+        for own in sorted(members, key=lambda own: (own["mended"] is None, own["relation"] == "=="))[:SHOWN]:
             now, mended = (_stated(own["relation"], own[key]) for key in ("now", "mended"))
             change = "-" if own["change"] is None else f"{own['change']:+.6g}"
             cells.append([own["name"], own["kind"], now, mended if own["relation"] else "dropping it", change])

@@ -1,13 +1,12 @@
 """Whether some members can hold together. The solver tries, and its judge gives each verdict."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
 from importlib.util import find_spec
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices
 from pyomo_dcscp.bridge.checking.as_written import PyomoRows
@@ -19,12 +18,12 @@ from pyomo_dcscp.reports.conflict.elastic import Slack, softened
 from pyomo_dcscp.reports.conflict.members import Kept, Members, with_ranges_for_sets
 from pyomo_dcscp.verdicts.certificates import interval_emptiness
 from pyomo_dcscp.verdicts.evidence import Finding, Stop
-from pyomo_dcscp.verdicts.judge import Judge
+from pyomo_dcscp.verdicts.judge import LIMITS, Judge
 
 MISSED = 1e-7  # in a row's size: a slack that is in use
-BLAMED = 1e-6  # of the largest multiplier; an interior point method leaves smaller ones on rows that hold nothing
-ELASTIC_WORK = 1e7  # some seconds; the elastic problem only gives suspects, so it need not be solved
-BOXES = 50, 2000  # for interval arithmetic, at first and on a harder look
+TRIAL_WORK = 3e6  # for a small set; with their bounds dropped, a few integers can keep a tree going for ever
+QUICK_WORK = 3e2  # for each row, in a first try; most sets that have a point need less
+FEW_BOXES, BOXES, MANY_BOXES = 4, 50, 2000  # for interval arithmetic: before the solver, after it, and on a harder look
 STARTS = 24  # on a harder look at a small set
 SMALL = 100  # rows; SCIP is asked about no more, for this many seconds:
 SCIP_SECONDS = 5.0
@@ -47,6 +46,15 @@ class Solved(NamedTuple):
     reading: Reading
     finding: Finding
 
+    @property
+    def slacks(self) -> list[tuple[Slack, float]]:
+        values = [] if self.finding.x is None else self.finding.x.tolist()
+        return [(own, value) for own, value in zip(self.reading.variables, values) if isinstance(own, Slack)]
+
+    @property
+    def violation(self) -> float:
+        return max((value for _, value in self.slacks), default=0.0)
+
 
 class Trials:
     def __init__(self, members: Members, clock: Clock) -> None:
@@ -60,6 +68,9 @@ class Trials:
         """From now on, and once more at each set that was only found to be locally infeasible."""
         self._looks_harder = True
         self._doubted = {kept for kept, verdict in self._verdicts.items() if verdict is Verdict.LOCAL}
+
+    def is_small(self, kept: Kept) -> bool:
+        return len(self.members.rows_in(kept)) <= SMALL
 
     def point_for(self, kept: Kept) -> ByVariable | None:
         """The latest that is known to meet them."""
@@ -76,23 +87,15 @@ class Trials:
             with suppress(OutOfTime):
                 if (verdict := self._tried(kept)) is not Verdict.UNKNOWN or kept not in self._verdicts:
                     self._verdicts[kept] = verdict
-        return self._verdicts.get(kept, Verdict.UNKNOWN)
+        return self.verdict_so_far(kept)
+
+    def verdict_so_far(self, kept: Kept) -> Verdict:
+        return Verdict.FEASIBLE if self.has_a_point(kept) else self._verdicts.get(kept, Verdict.UNKNOWN)
 
     def solves_the_model(self) -> bool:
         """From the user's own start, as a last check of a conflict that has no proof."""
         solved = self.solved(self.members.everything, self.members.start)
         return solved is not None and solved.finding.x is not None
-
-    def blamed(self, kept: Kept) -> Kept:
-        """The members that hold up the least violation, by their slacks and multipliers. All, if it is not found."""
-        if crossed := self.members.crossed_bounds():
-            return crossed
-        with self.clock.allowing(ELASTIC_WORK):
-            solved = self._least_violation(kept)
-        if solved is None or solved.finding.x is None:
-            return kept
-        self.nearest = self.merged(solved)
-        return self._members_to_blame(solved) if (solved.finding.objective or 0.0) > MISSED else kept
 
     def solved(
         self, kept: Kept, start: ByVariable, change: Change | None = None, first: Sequence[Any] = (), **options: Any
@@ -116,11 +119,16 @@ class Trials:
         return Verdict.FEASIBLE
 
     def _tried(self, kept: Kept) -> Verdict:
-        is_thorough = self._looks_harder and len(self.members.rows_in(kept)) <= SMALL
-        reading, judge = self._judged(kept, self.nearest, None, (), {"starts": STARTS if is_thorough else 1})
-        if judge.best.x is None and not judge.has_no_point and self._intervals_refute(kept):
+        if self._intervals_refute(kept, FEW_BOXES):
             return Verdict.PROVEN
-        if judge.best.x is None and is_thorough and find_spec("pyscipopt"):
+        is_thorough = self._looks_harder and self.is_small(kept)
+        is_quick = self.members.is_smooth and not self._looks_harder  # the elastic problem ends sooner than a failure
+        with self.clock.allowing(QUICK_WORK * (SMALL + len(self.members.rows_in(kept))) if is_quick else math.inf):
+            reading, judge = self._judged(kept, self.nearest, None, (), {"starts": STARTS if is_thorough else 1})
+        is_open = judge.best.x is None and not judge.has_no_point
+        if is_open and self._intervals_refute(kept, MANY_BOXES if is_thorough else BOXES):
+            return Verdict.PROVEN
+        if is_open and is_thorough and find_spec("pyscipopt"):
             with self.clock.for_at_most(SCIP_SECONDS):
                 Quiet({}, self.clock).prove(reading, judge)
         if judge.best.x is not None:
@@ -133,39 +141,22 @@ class Trials:
             return Verdict.LOCAL if judge.best.stop is Stop.FINISHED else Verdict.UNKNOWN
         return self._by_least_violation(kept)
 
-    def _intervals_refute(self, kept: Kept) -> bool:
+    def _intervals_refute(self, kept: Kept, boxes: int) -> bool:
         reading = self.members.read(kept, self.nearest, None)  # with no guessed range
         judge = Judge(reading.problem, PyomoRows(reading), Quiet({}, self.clock).settings)
-        judge.weigh(interval_emptiness(reading.problem, BOXES[self._looks_harder], self.clock))
+        judge.weigh(interval_emptiness(reading.problem, boxes, self.clock))
         return judge.has_no_point
 
     def _by_least_violation(self, kept: Kept) -> Verdict:
-        """A method that fails shows nothing. One that ends at a minimum of the violation does."""
-        least = self._least_violation(kept)
+        """A method that finds no point shows little. One that can lower the violation no further shows more."""
+        least = self.solved(kept, self.nearest, softened, escape=False)
         if least is None or least.finding.x is None:
             return Verdict.UNKNOWN
-        if (least.finding.objective or 0.0) > MISSED:
-            return Verdict.LOCAL if least.finding.duals is not None else Verdict.UNKNOWN
-        again = self.solved(kept, self.merged(least))
+        if least.violation > MISSED and least.finding.stop not in LIMITS and least.finding.failure is None:
+            self.nearest = self.merged(least)
+            return Verdict.LOCAL
+        again = self.solved(kept, self.merged(least)) if least.violation <= MISSED else None
         return self.note_point(kept, again) if again and again.finding.x is not None else Verdict.UNKNOWN
-
-    def _least_violation(self, kept: Kept) -> Solved | None:
-        return self.solved(kept, self.nearest, lambda reading: softened(reading, lambda _: True), escape=False)
-
-    def _members_to_blame(self, least: Solved) -> Kept:
-        (reading, finding), members = least, self.members
-        assert finding.x is not None
-        slacks = [(own, value) for own, value in zip(reading.variables, finding.x) if isinstance(own, Slack)]
-        duals = np.zeros(len(reading.rows)) if finding.duals is None else finding.duals
-        rows = {
-            members.of_row(own.component)
-            for own, value in slacks
-            if value > MISSED or abs(duals[own.row] * own.size) > BLAMED
-        }
-        numbers = members.numbers_of(reading.variables)
-        costs = 0 * finding.x if finding.reduced_costs is None else finding.reduced_costs
-        is_held = (numbers >= 0) & (np.abs(costs * np.where(finding.x == 0, 1.0, finding.x)) > BLAMED)
-        return frozenset(row for row in rows if row is not None) | members.bounds_of(numbers[is_held])
 
     def _judged(
         self, kept: Kept, start: ByVariable, change: Change | None, first: Sequence[Any], options: dict[str, Any]
@@ -175,4 +166,6 @@ class Trials:
             reading = change(reading) if change else reading
             return replace(reading, problem=with_ranges_for_sets(reading.problem))
 
-        return Quiet(options, self.clock).judged(read(None), read)
+        is_brief = self.is_small(kept) and kept != self.members.everything
+        with self.clock.allowing(TRIAL_WORK * options.get("starts", 1) ** 0.5 if is_brief else math.inf):
+            return Quiet(options, self.clock).judged(read(None), read)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from integer_models import mixed, only
 from pyomo.gdp import Disjunction
-from support import assert_solves, condition, message, near, objective, solve, violation
+from support import assert_solves, condition, message, near, new_model, objective, solve, violation
 
 
 def test_whole_sides_of_a_right_triangle():
@@ -91,3 +91,29 @@ def test_values_far_apart_are_reached_by_jumps():
     with only("neighbours"):
         solve(m)
     assert m.n.value == 8
+
+
+def test_a_random_relaxation_leaves_the_basin_of_the_start():
+    m = mixed(lambda n, x: x - pyo.exp(-((n - 5) ** 2) / 20) - 2 * pyo.exp(-((n - 45) ** 2) / 60), n=(0, 60), x=(0, 1))
+    m.n.value, m.x.value = 5, 0
+    with only():
+        solve(m, starts=12)
+    assert m.n.value == 5
+    with only("random_relaxation"):
+        solve(m, starts=12)
+    assert m.n.value == 45
+
+
+def test_a_rounding_that_misses_the_rows_is_repaired():
+    def rounded_badly():
+        m, sizes = new_model(x=(0, 2), y=(0, None)), [31, 18, 47, 52, 26, 63, 39, 71]
+        m.b = pyo.Var(range(len(sizes)), within=pyo.Binary)
+        m.taken = pyo.Constraint(expr=m.y == pyo.sum_product(sizes, m.b, index=m.b))
+        m.balance = pyo.Constraint(expr=m.y * (1 + m.x * (m.x - 2) / 500) == 135.9)
+        m.cost = pyo.Objective(expr=sum((b - 0.45) ** 2 for b in m.b.values()))
+        return m
+
+    with only("plain_rounding"):
+        assert condition(solve(rounded_badly())) != "optimal"
+    with only("plain_rounding", "repair"):
+        assert_solves(rounded_badly())

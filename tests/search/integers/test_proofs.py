@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import condition, message, objective, solve, violation
+from support import assert_proven_infeasible, condition, message, objective, solve, violation
 
 import pyomo_dcscp as dc
 
@@ -83,3 +83,13 @@ def test_every_strong_word_and_every_bound_is_true(seed):
         assert condition(results) == "optimal"
         assert violation(m) <= 1e-6
         assert all(var.value == round(var.value) for var in m.whole.values())
+
+
+def test_rows_of_integers_are_rounded_in_any_unit():
+    """Else the tree has no end, since the integers have no bounds."""
+    m = pyo.ConcreteModel()
+    m.n, m.rows = pyo.Var(range(3), within=pyo.Integers), pyo.ConstraintList()
+    for k, unit in enumerate((3.7e-3, 41.3)):
+        m.rows.add(unit * (m.n[k] - m.n[k + 1]) >= 0.2 * unit)
+    m.rows.add(0.77 * (m.n[0] - m.n[2]) <= 0.77 * 1.5)
+    assert_proven_infeasible(solve(m, time_limit=10))
