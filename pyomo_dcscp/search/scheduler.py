@@ -17,7 +17,7 @@ GROWTH = 1.25  # of the effort, after a task that was easy, or finished and gain
 SHRINKAGE = 1.5  # after one that ran out
 OUT_OF_PLACE = 0.05  # of its share, for a move that is not expected to pay on this model
 MEMORY = 0.3  # of all the work so far: over this much more, what was earned fades to a third
-OVERTIME = 3  # times its tries, for a move that goes on while another is due
+OVERTIME = 1.5  # times its tries, for a move that goes on while another is due
 LEAST_WORK = 2e4  # some milliseconds: the most that is charged on top, with integers or in a timed search
 
 
@@ -71,7 +71,7 @@ class Scheduler:
             account.earned *= math.exp(-charged / (MEMORY * self._work))
         own.done, own.work, own.earned = own.done + 1, own.work + result.work, own.earned + earned
         own.position += (result.work - self._planned.pop(task.number)) / self._weight(task.move, task.known)
-        if gain:  # it goes next
+        if gain and (task.known.x is not None or result.finding.x is None):  # it goes next, but not for a first point
             own.position = min(own.position, self._front - 1.0)
         own.idle, own.is_spent = own.idle + (result.end is not End.EASY), result.end is End.SPENT
         if result.end is End.RAN_OUT:

@@ -28,7 +28,7 @@ def test_the_python_blocks_run_in_order(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     output = run_python("page.py", cwd=tmp_path)
     for shown in blocks(page, "text"):
-        if shown.startswith("component"):  # what explain prints has no times in it
+        if shown.startswith(("component", "member")):  # what explain and conflict print has no times in it
             assert shown in output
 
 

@@ -32,7 +32,7 @@ FLIPS_ALONE = 1500  # entries; on a larger nonconvex model of binaries only, MIL
 # Shares of the time limit. Without one, the counts alone end a step.
 SHARE = 0.15  # after which a step ends, if there is a point
 LATER = 0.6  # of the time so far, for a move's later steps
-SHORTER = 2 / 3  # a factor on both, in a timed search that has a point
+SHORTER = 2 / 3  # a factor on that, in a timed search that has a point
 ROUNDING_SHARE = 0.02  # the same for a rounding, of which any solution will do
 LAST_SHARE = 0.93  # the rest is for the continuous variables of what it has found
 LAST_SECONDS = 0.5  # after Ctrl-C, to complete a MILP's solution if there is no point yet
@@ -68,8 +68,8 @@ class MilpSteps:
     def longest(self) -> float:
         """The share of the time limit for one MILP. It grows only once each move has had a turn."""
         run, clock = self._run, self._run.clock
-        share = max(SHARE, LATER * clock.elapsed / (clock.limit or 1.0)) if self._turn else SHARE
-        return share * (SHORTER if run.best and run.is_timed else 1.0)
+        later = max(SHARE, LATER * clock.elapsed / (clock.limit or 1.0))
+        return later * (SHORTER if run.best and run.is_timed else 1.0) if self._turn else SHARE
 
     def untried(self, step: Step) -> Step:
         return replace(step, without=[np.frombuffer(key) for key in sorted(self.assignments.notes.tried)])

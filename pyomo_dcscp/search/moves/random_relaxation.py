@@ -26,4 +26,4 @@ def perform(assignments: Assignments, task: Task) -> End:
     return End.FINISHED
 
 
-MOVE = Move(perform, suits, share=2.0)
+MOVE = Move(perform, suits, share=2.0, pays=lambda prepared: prepared.problem.is_small)
