@@ -7,17 +7,18 @@ import numpy as np
 from pyomo_dcscp.clock import PIVOT, Clock
 from pyomo_dcscp.expressions.ranges import Interval
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.linalg.precision import NOISE
 from pyomo_dcscp.problem.problem import Problem
+from pyomo_dcscp.problem.sides import LOWER, UPPER
 from pyomo_dcscp.problem.tightening import narrowed
+from pyomo_dcscp.problem.tolerance import Tolerance
 
 FAR = 8.0  # times its finite end, at which a range with no other end is cut
 
 
-def has_only_empty_boxes(problem: Problem, boxes: int, clock: Clock) -> bool:
-    """Depth first, and for at most that many boxes. The rows get a margin, which covers the rounding."""
-    lower, upper = problem.row_lower, problem.row_upper
-    rows = lower - NOISE * np.abs(np.nan_to_num(lower)), upper + NOISE * np.abs(np.nan_to_num(upper))
+def has_only_empty_boxes(problem: Problem, boxes: int, tolerance: float, clock: Clock) -> bool:
+    """Depth first, and for at most that many boxes. The rows get their tolerance, so that no answer is ruled out."""
+    margins = tolerance * Tolerance(problem, np.inf).widest
+    rows = problem.row_lower - margins[LOWER], problem.row_upper + margins[UPPER]
     waiting = [((problem.lower, problem.upper), 0)]
     order = np.argsort(-np.bincount(problem.tape.gradients.columns, minlength=problem.n), kind="stable")
     for _ in range(boxes):

@@ -63,9 +63,9 @@ def emptiness(point: Point, multipliers: ByRow) -> Bound | None:
     return _no_point(prepared.problem.fidelity if prepared.convexity.is_proven else Fidelity.NEITHER)
 
 
-def interval_emptiness(problem: Problem, boxes: int, clock: Clock) -> Bound | None:
+def interval_emptiness(problem: Problem, boxes: int, tolerance: float, clock: Clock) -> Bound | None:
     """If interval arithmetic shows, in that many boxes, that no point meets the rows. They need not be convex."""
-    return _no_point(problem.fidelity) if has_only_empty_boxes(problem, boxes, clock) else None
+    return _no_point(problem.fidelity) if has_only_empty_boxes(problem, boxes, tolerance, clock) else None
 
 
 def plain_contradiction(problem: Problem, tolerance: float) -> Finding | None:

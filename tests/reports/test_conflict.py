@@ -32,6 +32,12 @@ def test_a_feasible_model_has_none(kind):
     assert dc.conflict(planted(kind, 4, 24, 0, 2, is_feasible=True)) is None
 
 
+def test_data_that_misses_a_row_within_its_tolerance_is_no_conflict():
+    m = build(lambda x, y: x, lambda x, y: [3 * y == 1, x**2 >= 1], x=(0, 2))
+    m.y.fix(0.33333333)
+    assert dc.conflict(m) is None
+
+
 def test_each_change_mends_it_and_the_model_stays():
     m = build(lambda x, y: x, lambda x, y: [x**2 + y**2 <= 1, x + y >= -5], x=(2, 9), y=(-3, 3))
     before = snapshot(m), values(m)

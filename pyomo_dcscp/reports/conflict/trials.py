@@ -143,8 +143,8 @@ class Trials:
 
     def _intervals_refute(self, kept: Kept, boxes: int) -> bool:
         reading = self.members.read(kept, self.nearest, None)  # with no guessed range
-        judge = Judge(reading.problem, PyomoRows(reading), Quiet({}, self.clock).settings)
-        judge.weigh(interval_emptiness(reading.problem, boxes, self.clock))
+        judge = Judge(reading.problem, PyomoRows(reading), settings := Quiet({}, self.clock).settings)
+        judge.weigh(interval_emptiness(reading.problem, boxes, settings.feasibility_tolerance, self.clock))
         return judge.has_no_point
 
     def _by_least_violation(self, kept: Kept) -> Verdict:
