@@ -47,8 +47,23 @@ def by_scip(model: Any) -> int | None:
     return len(part.getConss()) + sum(not part.isInfinity(abs(end)) for end in ends)
 
 
+class LenientScip:
+    """Pyomo's tool expects a solver that returns, and does not raise, where there is no point to load."""
+
+    name = "scip"
+
+    def available(self) -> bool:
+        return True
+
+    def solve(self, model: Any, tee: bool = False) -> Any:
+        results = pyo.SolverFactory("scip_direct").solve(model, load_solutions=False, tee=tee)
+        if pyo.check_optimal_termination(results):
+            model.solutions.load_from(results)
+        return results
+
+
 def by_pyomo(model: Any) -> int | None:
-    solver = "scip_direct" if any(var.is_integer() for var in model.x.values()) else "ipopt"
+    solver = LenientScip() if any(var.is_integer() for var in model.x.values()) else "ipopt"
     with LoggingIntercept(text := StringIO(), "pyomo.contrib.iis", logging.INFO):
         compute_infeasibility_explanation(model, solver)
     return text.getvalue().partition("bounds in MIS:")[2].count("\t") or None

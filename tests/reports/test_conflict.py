@@ -8,6 +8,7 @@ from support import FREE, build, message, near, new_model, snapshot, solve, valu
 
 import pyomo_dcscp as dc
 from benchmarks.planted import KINDS, Set, is_irreducible, planted
+from pyomo_dcscp.reports.conflict import trials
 
 
 def names(found):
@@ -103,6 +104,20 @@ def test_one_with_no_proof_says_so():
     found = dc.conflict(build(lambda x, y: x, lambda x, y: [pyo.Expr_if(x >= 0, x + 1, 1 - x) <= 0.5], x=(-5, 5)))
     assert names(found) == {"rows[1]"}
     assert not found.proven and "no proof" in str(found)
+
+
+def test_a_quick_look_that_misses_a_point_is_put_right(monkeypatch):
+    """With no work for a first try, the least violation ends in the start's own well, which is too shallow."""
+    monkeypatch.setattr(trials, "QUICK_WORK", 0.0)
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-10, 10), initialize=0.2), pyo.Var(bounds=(-10, 10), initialize=0.1)
+    peak = 2 / (1 + (m.x - 6.3) ** 2 + (m.y - 6.3) ** 2)
+    m.well = pyo.Constraint(expr=pyo.cos(3 * m.x) + pyo.cos(3 * m.y) + peak >= 3.5)
+    m.fence = pyo.Constraint(expr=m.x + m.y <= 5)
+    found = dc.conflict(m)
+    assert names(found) == {"well", "fence"} and found.minimal and found.proven
+    m.fence.deactivate()
+    assert dc.conflict(m) is None
 
 
 def test_with_no_time_nothing_is_claimed():

@@ -6,13 +6,14 @@ from pyomo_dcscp.clock import Clock
 from pyomo_dcscp.plugin import availability
 from pyomo_dcscp.plugin.options import checked
 from pyomo_dcscp.reports.conflict.blame import blamed_rows
-from pyomo_dcscp.reports.conflict.filtering import ROWS_SHARE, irreducible
+from pyomo_dcscp.reports.conflict.filtering import ROWS_SHARE, filtered, irreducible
 from pyomo_dcscp.reports.conflict.members import Kept, Members
 from pyomo_dcscp.reports.conflict.mending import least_changes
 from pyomo_dcscp.reports.conflict.result import Conflict
 from pyomo_dcscp.reports.conflict.trials import Trials, Verdict
 
 FILTER_SHARE = 0.8  # of the time limit; the rest is for the least changes
+MISTAKES = 3  # of quick looks; after more, each look is a harder one, at tens of times the cost
 
 
 def conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
@@ -26,26 +27,28 @@ def conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
         trials = Trials(Members(model), clock)
         blamed = blamed_rows(trials)
         with clock.paused_at(FILTER_SHARE):
-            kept = _checked_twice(trials, blamed)
+            kept = _confirmed(trials, blamed)
             ran_out = clock.is_past(ROWS_SHARE)
         if kept is None or (trials.verdict_so_far(kept) is not Verdict.PROVEN and trials.solves_the_model()):
             return None
         return _described(trials, kept, ran_out)
 
 
-def _checked_twice(trials: Trials, blamed: list[int]) -> Kept | None:
-    kept = irreducible(trials, blamed)
-    if kept and trials.verdict(kept) is Verdict.LOCAL:
-        trials.look_harder()
-        if trials.verdict(kept) is Verdict.FEASIBLE:  # a quick look was wrong, and others may have been
-            return irreducible(trials, blamed)
+def _confirmed(trials: Trials, blamed: list[int]) -> Kept | None:
+    """A quick look may miss a point. Then the filter goes on from the last set that stands a harder look."""
+    kept, mistakes = irreducible(trials, blamed), 0
+    while kept and trials.verdict(kept) is Verdict.LOCAL and trials.harder_verdict(kept) is Verdict.FEASIBLE:
+        mistakes += 1
+        trials.always_looks_harder = mistakes > MISTAKES
+        wider = next((own for own in trials.tried_around(kept) if trials.harder_verdict(own).is_infeasible), None)
+        kept = filtered(trials, wider, blamed) if wider else irreducible(trials, blamed)
     return kept
 
 
 def _described(trials: Trials, kept: Kept, ran_out: bool) -> Conflict:
     verdict, members, clock = trials.verdict_so_far(kept), trials.members, trials.clock
     lines, fixed = least_changes(trials, kept)
-    is_minimal = verdict.is_infeasible and all(trials.has_a_point(kept - {k}) for k in kept)
+    is_minimal = verdict.is_infeasible and all(trials.has_a_point(members.without(kept, [k])) for k in kept)
     is_late = clock.is_up or (ran_out and not is_minimal)
     ending = "It was interrupted" if clock.interrupted else "Time ran out" if is_late else ""
     are_suspects = bool(kept) and not verdict.is_infeasible

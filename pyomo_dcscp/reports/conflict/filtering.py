@@ -11,10 +11,7 @@ GROWTH = 4  # of the rows, while they have a point; less takes more trials to gr
 
 
 def irreducible(trials: Trials, blamed: list[int]) -> Kept | None:
-    """None if the model has a point. If no set is found to be infeasible, the first suspects.
-
-    Rows are filtered first, since bounds keep the trials easy and their proofs possible.
-    """
+    """None if the model has a point. If no set is found to be infeasible, the first suspects."""
     members = trials.members
     if crossed := members.crossed_bounds():
         return crossed if trials.verdict(crossed).is_infeasible else None
@@ -27,9 +24,15 @@ def irreducible(trials: Trials, blamed: list[int]) -> Kept | None:
     order = list(dict.fromkeys(blamed + members.by_distance(rows, blamed[:FIRST])))
     if not (order := _grown(trials, order, len(blamed))):
         return None if trials.has_a_point(members.with_bounds(rows)) else members.with_bounds(blamed[:FIRST])
+    return filtered(trials, members.with_bounds(order), order)
+
+
+def filtered(trials: Trials, kept: Kept, suspects: list[int]) -> Kept:
+    """Less what it does not need. Rows go first, since bounds keep the trials easy and their proofs possible."""
+    members, ranks = trials.members, {row: rank for rank, row in enumerate(suspects)}
     with trials.clock.paused_at(ROWS_SHARE):
-        kept = _filtered(trials, members.with_bounds(order), order[::-1])
-    return _filtered(trials, kept, members.by_room(kept - members.rows_in(kept), trials.nearest))
+        kept = _halved(trials, kept, sorted(members.rows_in(kept), key=lambda row: (-ranks.get(row, len(ranks)), row)))
+    return _halved(trials, kept, members.by_room(kept - members.rows_in(kept), trials.nearest))
 
 
 def _shortest_infeasible(trials: Trials, rows: list[int]) -> list[int]:
@@ -48,15 +51,14 @@ def _grown(trials: Trials, order: list[int], blamed: int) -> list[int]:
     return next((rows for rows in sets if trials.verdict(trials.members.with_bounds(rows)).is_infeasible), [])
 
 
-def _filtered(trials: Trials, kept: Kept, candidates: list[int]) -> Kept:
+def _halved(trials: Trials, kept: Kept, candidates: list[int]) -> Kept:
     """Drop a run of candidates if the rest is still infeasible. The run then doubles, and else it is halved."""
     members, size = trials.members, (len(candidates) + 1) // 2
     while candidates and not trials.clock.is_up:
-        rest = kept - set(candidates[:size])
-        if members.rows_in(rest):
-            rest &= members.with_bounds(members.rows_in(rest))
-        if trials.verdict(rest).is_infeasible:
-            kept, candidates, size = rest, [k for k in candidates if k in rest], 2 * size
+        if trials.verdict(rest := members.without(kept, candidates[:size])).is_infeasible:
+            lighter = members.without(rest, trials.idle_rows(rest))
+            kept = lighter if trials.verdict(lighter).is_infeasible else rest
+            candidates, size = [k for k in candidates if k in kept], 2 * size
         elif size == 1:
             candidates = candidates[1:]
         else:

@@ -89,6 +89,11 @@ class Members:
             return rows | self.bounds_of(self.numbers_of(self.variables_in(rows, are_fixed=False)))
         return rows | self.bounds_of(np.unique(entries.col[np.isin(entries.row, list(rows))]).astype(np.intp))
 
+    def without(self, kept: Kept, dropped: Iterable[int]) -> Kept:
+        """Nor the bounds of variables that are left in no row."""
+        rest = kept.difference(dropped)
+        return rest & self.with_bounds(rows) if (rows := self.rows_in(rest)) else rest
+
     def by_distance(self, rows: list[int], sources: list[int]) -> list[int]:
         """From other rows, along shared variables. The nearest come first."""
         entries, near = self._entries, np.array(sources, dtype=np.intp)

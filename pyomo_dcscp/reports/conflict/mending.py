@@ -88,7 +88,7 @@ def _lowest(
     """From a point that meets all the other members, if one is known. With few rows, other basins are tried too."""
     if not trials.verdict_so_far(kept).is_infeasible:
         return None
-    start = trials.point_for(kept - {member})
+    start = trials.point_for(trials.members.without(kept, [member]))
     start = trials.nearest if start is None else start
     solved = trials.solved(imposed, start, change, first or (), escape=len(trials.members.rows_in(kept)) <= FEW)
     if solved is None or solved.finding.x is None:

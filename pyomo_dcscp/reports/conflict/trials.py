@@ -8,6 +8,8 @@ from enum import Enum, auto
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pyomo_dcscp.bridge.beyond_algebra.switches import Choices
 from pyomo_dcscp.bridge.checking.as_written import PyomoRows
 from pyomo_dcscp.bridge.reader import Reading
@@ -21,6 +23,7 @@ from pyomo_dcscp.verdicts.evidence import Finding, Stop
 from pyomo_dcscp.verdicts.judge import LIMITS, Judge
 
 MISSED = 1e-7  # in a row's size: a slack that is in use
+BLAMED = 1e-6  # an interior point method leaves smaller multipliers on rows that hold nothing
 TRIAL_WORK = 3e6  # for a small set; with their bounds dropped, a few integers can keep a tree going for ever
 QUICK_WORK = 3e2  # for each row, in a first try; most sets that have a point need less
 FEW_BOXES, BOXES, MANY_BOXES = 4, 50, 2000  # for interval arithmetic: before the solver, after it, and on a harder look
@@ -62,12 +65,29 @@ class Trials:
         self.nearest = members.start  # to feasibility, as far as is known
         self._verdicts: dict[Kept, Verdict] = {}
         self._points: dict[Kept, ByVariable] = {}
-        self._looks_harder, self._doubted = False, set[Kept]()
+        self._idle: dict[Kept, Kept] = {}
+        self._looked_harder = set[Kept]()
+        self._surprises: list[ByVariable] = []  # points that only a harder look found
+        self.always_looks_harder = False
 
-    def look_harder(self) -> None:
-        """From now on, and once more at each set that was only found to be locally infeasible."""
-        self._looks_harder = True
-        self._doubted = {kept for kept, verdict in self._verdicts.items() if verdict is Verdict.LOCAL}
+    def tried_around(self, kept: Kept) -> list[Kept]:
+        """The larger sets that were found to be infeasible, the smallest first."""
+        return sorted((own for own, verdict in self._verdicts.items() if kept < own and verdict.is_infeasible), key=len)
+
+    def blame(self, least: Solved) -> dict[int, float]:
+        """Of the rows that hold up a least violation. In its size, a row's multiplier is 1 if its slack is in use."""
+        blame = dict[int, float]()
+        duals = np.zeros(len(least.reading.rows)) if least.finding.duals is None else least.finding.duals
+        for own, slack in least.slacks:
+            if (row := self.members.of_row(own.component)) is not None:
+                force = abs(duals[own.row] * own.size)
+                if slack > MISSED or force > BLAMED:
+                    blame[row] = max(blame.get(row, 0.0), force + slack)
+        return blame
+
+    def idle_rows(self, kept: Kept) -> Kept:
+        """Those that do not hold up its least violation, if that was sought."""
+        return self._idle.get(kept, Kept())
 
     def is_small(self, kept: Kept) -> bool:
         return len(self.members.rows_in(kept)) <= SMALL
@@ -80,13 +100,17 @@ class Trials:
         return not kept or self.point_for(kept) is not None
 
     def verdict(self, kept: Kept) -> Verdict:
-        if self.has_a_point(kept):
-            return Verdict.FEASIBLE
-        if (kept not in self._verdicts or kept in self._doubted) and not self.clock.is_up:
-            self._doubted.discard(kept)
-            with suppress(OutOfTime):
-                if (verdict := self._tried(kept)) is not Verdict.UNKNOWN or kept not in self._verdicts:
-                    self._verdicts[kept] = verdict
+        if self.always_looks_harder:
+            return self.harder_verdict(kept)
+        if not (self.has_a_point(kept) or kept in self._verdicts):
+            self._try(kept, is_hard=False)
+        return self.verdict_so_far(kept)
+
+    def harder_verdict(self, kept: Kept) -> Verdict:
+        if self.verdict_so_far(kept) in (Verdict.LOCAL, Verdict.UNKNOWN) and kept not in self._looked_harder:
+            self._looked_harder.add(kept)
+            self._try(kept, is_hard=True)
+            self._surprises += [self._points[kept]] if kept in self._points else []
         return self.verdict_so_far(kept)
 
     def verdict_so_far(self, kept: Kept) -> Verdict:
@@ -118,13 +142,24 @@ class Trials:
         self._points[kept] = self.merged(solved)
         return Verdict.FEASIBLE
 
-    def _tried(self, kept: Kept) -> Verdict:
+    def _try(self, kept: Kept, is_hard: bool) -> None:
+        with suppress(OutOfTime):
+            if not self.clock.is_up:
+                verdict = self._tried(kept, is_hard)
+                if verdict is not Verdict.UNKNOWN or kept not in self._verdicts:
+                    self._verdicts[kept] = verdict
+
+    def _tried(self, kept: Kept, is_hard: bool) -> Verdict:
         if self._intervals_refute(kept, FEW_BOXES):
             return Verdict.PROVEN
-        is_thorough = self._looks_harder and self.is_small(kept)
-        is_quick = self.members.is_smooth and not self._looks_harder  # the elastic problem ends sooner than a failure
-        with self.clock.allowing(QUICK_WORK * (SMALL + len(self.members.rows_in(kept))) if is_quick else math.inf):
-            reading, judge = self._judged(kept, self.nearest, None, (), {"starts": STARTS if is_thorough else 1})
+        is_thorough = is_hard and self.is_small(kept)
+        is_quick = self.members.is_smooth and not is_hard  # the elastic problem ends sooner than a failure
+        for start in [*self._surprises[-1:], self.nearest]:
+            with self.clock.allowing(QUICK_WORK * (SMALL + len(self.members.rows_in(kept))) if is_quick else math.inf):
+                starts = STARTS if is_thorough and start is self.nearest else 1
+                reading, judge = self._judged(kept, start, None, (), {"starts": starts})
+            if judge.best.x is not None or judge.has_no_point:
+                break
         is_open = judge.best.x is None and not judge.has_no_point
         if is_open and self._intervals_refute(kept, MANY_BOXES if is_thorough else BOXES):
             return Verdict.PROVEN
@@ -154,6 +189,7 @@ class Trials:
             return Verdict.UNKNOWN
         if least.violation > MISSED and least.finding.stop not in LIMITS and least.finding.failure is None:
             self.nearest = self.merged(least)
+            self._idle[kept] = self.members.rows_in(kept).difference(self.blame(least))
             return Verdict.LOCAL
         again = self.solved(kept, self.merged(least)) if least.violation <= MISSED else None
         return self.note_point(kept, again) if again and again.finding.x is not None else Verdict.UNKNOWN
