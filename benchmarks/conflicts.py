@@ -1,6 +1,6 @@
 """`conflict` beside SCIP's IIS finder and Pyomo's contrib.iis, on planted conflicts: time, and the size of the set.
 
-Pyomo's tool needs a solver. It gets `ipopt` from the PATH, and SCIP where there are integers.
+Pyomo's tool gets `ipopt` from the PATH. It drops integrality, so it cannot see the conflicts of integers.
 """
 
 import argparse
@@ -47,25 +47,9 @@ def by_scip(model: Any) -> int | None:
     return len(part.getConss()) + sum(not part.isInfinity(abs(end)) for end in ends)
 
 
-class LenientScip:
-    """Pyomo's tool expects a solver that returns, and does not raise, where there is no point to load."""
-
-    name = "scip"
-
-    def available(self) -> bool:
-        return True
-
-    def solve(self, model: Any, tee: bool = False) -> Any:
-        results = pyo.SolverFactory("scip_direct").solve(model, load_solutions=False, tee=tee)
-        if pyo.check_optimal_termination(results):
-            model.solutions.load_from(results)
-        return results
-
-
 def by_pyomo(model: Any) -> int | None:
-    solver = LenientScip() if any(var.is_integer() for var in model.x.values()) else "ipopt"
     with LoggingIntercept(text := StringIO(), "pyomo.contrib.iis", logging.INFO):
-        compute_infeasibility_explanation(model, solver)
+        compute_infeasibility_explanation(model, "ipopt")
     return text.getvalue().partition("bounds in MIS:")[2].count("\t") or None
 
 

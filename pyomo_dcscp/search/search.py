@@ -19,6 +19,7 @@ from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.search.excursions import Excursions
 from pyomo_dcscp.search.integers.finish import finish
 from pyomo_dcscp.search.integers.opening import open_search
+from pyomo_dcscp.search.integers.runners_up import runners_up
 from pyomo_dcscp.search.move import Result, Task
 from pyomo_dcscp.search.moves import MOVES
 from pyomo_dcscp.search.pool import Pool
@@ -86,8 +87,17 @@ class _Search:
                 self._finish(workers.watch, FINISH_SHARE)
         if is_streamed and not clock.is_up:
             self._finish(workers.watch)
-        is_unfinished = clock.interrupted or (clock.is_up and pool.best.minimum is None and not pool.is_settled)
-        return Finding(Stop.at_limit(clock) if is_unfinished else Stop.FINISHED)
+        is_unfinished = clock.is_up and pool.best.minimum is None and not pool.is_settled
+        if self._lacks_runners_up():
+            pool.add(Result(Finding(others=runners_up(Run(self._prepared, self._settings, clock), pool.known()))))
+        return Finding(Stop.at_limit(clock) if is_unfinished or clock.interrupted else Stop.FINISHED)
+
+    def _lacks_runners_up(self) -> bool:
+        """No assignment is left that could beat the best, so the search has not looked at others."""
+        pool = self.pool
+        if not self._has_integers or pool.best.x is None or pool.best.ray or self._prepared.problem.is_system:
+            return False
+        return (pool.is_settled or pool.known().notes.is_exhausted) and not self._clock.is_up
 
     def _in_batches(self, workers: Workers) -> Iterator[tuple[Task, Result | None]]:
         while self._hand_out(workers, self.tally.batch_size(self.pool.optima)):

@@ -3,6 +3,7 @@
 import pickle
 from itertools import product
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -45,6 +46,19 @@ def test_assignments_of_a_maximum_come_best_first():
     for own in found:
         own.load(m)
         assert violation(m) <= 1e-6 and objective(m) == near(own.objective, 1e-12)
+
+
+@pytest.mark.parametrize("curvature", [0, 1])
+def test_after_a_proof_the_further_starts_give_the_next_best_assignments(curvature):
+    worths, weights = (5.0, 4.1, 3.3, 2.6, 1.05), (4, 3, 3, 2, 1)
+    m = new_model(x=(0, 1))
+    m.b = pyo.Var(range(5), within=pyo.Binary)
+    m.gain = pyo.Objective(expr=pyo.sum_product(worths, m.b) + m.x - curvature * m.x**2 / 2, sense=pyo.maximize)
+    m.room = pyo.Constraint(expr=pyo.sum_product(weights, m.b) <= 7)
+    fitting = [own for own in product((0, 1), repeat=5) if np.dot(weights, own) <= 7]
+    ranked = sorted((np.dot(worths, own) + 1 - curvature / 2 for own in fitting), reverse=True)
+    assert [own.objective for own in dc.solutions(solve(m, starts=5))][:5] == near(ranked[:5])
+    assert len(dc.solutions(solve(m, starts=100))) == len(fitting)
 
 
 def test_there_are_none_without_a_point():
