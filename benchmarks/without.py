@@ -51,7 +51,7 @@ STAND_INS: dict[str, tuple[str, Any]] = {
     "barrier_steps": ("descent.budget:suits_barrier_steps", giving(False)),
     "marquardt_steps": ("descent.blocks.marquardt:marquardt_steps", argument(1)),
     "second_polish": ("descent.two_phases:_second_polish", giving(None)),
-    "rescue": ("descent.newton.steps:rescue", giving(None)),
+    "seek_feasibility": ("descent.newton.steps:seek_feasibility", giving(None)),
     "crossing_kinks": ("descent.newton.steps:_across", giving(None)),
     "earlier_points": ("descent.minimum:no_worse", argument(1)),
     "kinds_of_start": ("search.moves.random_start:KINDS", ("uniform",)),

@@ -51,7 +51,7 @@ def read_parametric(model: Any, parameters: list[Any], outputs: list[Any]) -> tu
     problem.variable_hints = hints_of(outline.suffixes, reader.variables)
     add_discrete(problem, reader.variables, outline.sets, len(parameters))
     if problem.is_mixed_integer:  # they stay as they are
-        problem = problem.with_fixed(np.round(problem.assignment_at(start)), start)
+        problem = problem.with_fixed(problem.nearest_assignment(start), start)
         problem.start = start
     return Reading(problem, reader.variables, components, switches=list(reader.switches.values())), forms
 

@@ -57,7 +57,7 @@ class Submodel:
                 f"The Expr_if on {reading.switches[0].relation} has no one convex model, which convexify and a solver "
                 "object as 'subsolver' need. Write it with maximum, minimum or abs."
             )
-        self._root = model.model().clone(twins)  # a block's variables may lie outside it
+        self._root = model.model().clone(twins)  # kept alive, since a block's variables may lie outside it
         self.clone, self._prepared = twins[id(model)], prepared
         if strays := [var for var in reading.variables if twins.get(id(var), var) is var]:
             raise ModelError(f"The variable '{strays[0].name}' belongs to another model, so it cannot be cloned.")

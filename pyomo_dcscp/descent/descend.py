@@ -35,7 +35,7 @@ def _from_the_start(run: Run) -> Stationary:
     if start.is_defined and np.isfinite(prepared.original.start).all():
         run.consider(start)
     if not prepared.original.n:
-        return Stationary(start, Piece.at(start), np.eye(1, len(prepared.problem.forms))[0])
+        return Stationary(start, Piece.at(start), prepared.problem.objective_alone())
     run.check_limits()
     return run_auto(run, start) if run.settings.is_auto else paper_from(run, start.x[: prepared.original.n])
 

@@ -34,7 +34,7 @@ class Rescue:
 
     def has_an_answer(self, iterations: int) -> bool:
         """Asked by Ipopt's run, which goes on undisturbed if there is none."""
-        if iterations == self._long and len(self._waiting) == len(RESCUES) > 0:
+        if iterations == self._long and len(self._waiting) == len(RESCUES) and self._waiting:
             with allowance(self._run, 0):
                 self.early = next(self._waiting.pop(0)(self._run, self._start), None)
             self._run.remark("Ipopt's own run " + ("goes on." if self.early is None else "is dropped."))

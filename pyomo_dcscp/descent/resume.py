@@ -31,9 +31,8 @@ from pyomo_dcscp.verdicts.stationarity import Stationary
 
 KEPT_SHARE = 0.5  # a start is a shifted plan if this share of its values are those of the last answer
 CLOSE_START = 0.1  # it is close to that answer if no value is further from it than this share of its size
-RESUMED = Polishing(
-    1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True
-)  # after our own steps
+# For Ipopt, if our own steps fail.
+RESUMED = Polishing(1e-5, branched=True, regularised=False, steps=40, patience=15, is_square=True)
 
 
 class LastAnswer(NamedTuple):

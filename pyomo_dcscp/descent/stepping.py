@@ -8,9 +8,7 @@ from pyomo_dcscp.descent.newton.polishing import Polishing
 @dataclass(frozen=True)
 class Stepping:
     penalty: float = 0.3  # the first mu, on scaled rows; a small one lets the objective choose the basin
-    growth: float = 4.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
     effort: float = 1.0  # times the usual number of SCP steps; 0 goes straight to the polish
-    radius: float = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
     stay_feasible: bool = False  # inequalities take no slack, as in Algorithm 1
     polishing: Polishing = Polishing()
     second_polish: bool = True  # if the first fails, one with the opposite switches

@@ -42,7 +42,7 @@ def solve_square(run: Run, start: Point) -> Stationary | None:
 def as_solution(run: Run, point: Point) -> Stationary | None:
     """A point that meets the rows is one if there is no objective, or no other such point nearby."""
     if run.prepared.problem.is_system:
-        return run.confirm(point, np.eye(1, len(run.prepared.problem.forms))[0])
+        return run.confirm(point, run.prepared.problem.objective_alone())
     multipliers = isolating_multipliers(point, run.clock)
     return None if multipliers is None else run.confirm(point, multipliers)
 

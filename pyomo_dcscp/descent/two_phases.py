@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dcscp.descent.convex.steps import convex_steps
 from pyomo_dcscp.descent.newton.polishing import CLOSEST, Polishing
-from pyomo_dcscp.descent.newton.steps import cross_kinks, local_solve, quick_solve, rescue
+from pyomo_dcscp.descent.newton.steps import cross_kinks, local_solve, quick_solve, seek_feasibility
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.descent.starts import defined_point, nudged
 from pyomo_dcscp.descent.stepping import GIVEN, Stepping
@@ -46,7 +46,7 @@ def two_phases(run: Run, x: ByVariable, stepping: Stepping) -> Stationary | None
 def _second_polish(run: Run, point: Point, how: Polishing) -> Stationary | None:
     """With the opposite switches, and from a feasible point if one can be found."""
     if run.best is None:
-        rescue(run)
+        seek_feasibility(run)
         point = run.best or point
     return local_solve(run, point, replace(how, branched=not how.branched, regularised=not how.regularised))
 

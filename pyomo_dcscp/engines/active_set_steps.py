@@ -13,7 +13,7 @@ from pyomo_dcscp.linalg.arrays import Floats, add_up, largest
 from pyomo_dcscp.linalg.kkt import Kkt, Solve, kkt_of
 from pyomo_dcscp.linalg.precision import NOISE, SLIGHT
 
-VANISHING = 1e-3  # and to this share of the typical size, where the terms are smaller
+VANISHING = 1e-3  # of a typical size; the errors in a row or a force are relative to its terms, or to this
 LONGEST = 4.0  # in units; a longer step has left the region where Newton's method converges
 CHORD = 1e-5  # after a step as short as this, the last factors are good enough for another
 

@@ -71,9 +71,9 @@ def run_ipopt(
 
     `gives_way` is asked, with the number of each iteration, whether another method has an answer by now.
     """
-    progress = Progress(patience, options.get("constr_viol_tol", 0.0))
-    progress.give_up_above(ceiling, program, 1.0 if scaling is None else float(scaling[0][0]))
-    callbacks = _Callbacks(program, clock, progress, gives_way)
+    headway = Headway(patience, options.get("constr_viol_tol", 0.0))
+    headway.give_up_above(ceiling, program, 1.0 if scaling is None else float(scaling[0][0]))
+    callbacks = _Callbacks(program, clock, headway, gives_way)
     rows = program.row_lower[1:], program.row_upper[1:]
     ipopt = cyipopt.Problem(len(start), len(rows[0]), callbacks, program.lower, program.upper, *rows)
     options = made_safe(ALWAYS | options)
@@ -90,9 +90,9 @@ def run_ipopt(
     if callbacks.raised is not None:
         raise callbacks.raised
     multipliers = np.concatenate([[1.0], info["mult_g"]])
-    x, best = np.clip(x, program.lower, program.upper), callbacks.progress.best
+    x, best = np.clip(x, program.lower, program.upper), callbacks.headway.best
     best = best if best is None else np.clip(best, program.lower, program.upper)  # Ipopt may move a bound a little
-    code = TOO_HIGH if progress.is_too_high else info["status"]
+    code = TOO_HIGH if headway.is_too_high else info["status"]
     return Answer(code, x, multipliers, (info["mult_x_L"], info["mult_x_U"]), best)
 
 
@@ -104,8 +104,8 @@ def degrees_of_freedom(lower: Floats, upper: Floats, row_lower: Floats, row_uppe
     return int((lower < upper).sum() - (row_lower == row_upper).sum())
 
 
-class Progress:
-    """Watches the iterates. Progress is a lower barrier, a halved violation, or a lower objective while feasible."""
+class Headway:
+    """Watches the iterates. Headway is a lower barrier, a halved violation, or a lower objective while feasible."""
 
     def __init__(self, patience: float, tolerance: float) -> None:
         self._patience, self._tolerance = patience, tolerance
@@ -143,9 +143,9 @@ class _Callbacks:
     """The methods that cyipopt asks for. It asks for the objective and the rows apart, so both are cached."""
 
     def __init__(
-        self, program: Program, clock: Clock, progress: Progress, gives_way: Callable[[int], bool] | None
+        self, program: Program, clock: Clock, headway: Headway, gives_way: Callable[[int], bool] | None
     ) -> None:
-        self.program, self.clock, self.progress, self._gives_way = program, clock, progress, gives_way
+        self.program, self.clock, self.headway, self._gives_way = program, clock, headway, gives_way
         self._iterate: Floats | None = None  # Ipopt asks for the Jacobian only at the points that it accepts
         self.raised: BaseException | None = None
         rows, self._columns = program.jacobian_positions
@@ -186,10 +186,10 @@ class _Callbacks:
         if (x := self._iterate) is not None and self._values.holds(x):
             program, values = self.program, self._values(x)
             violation = np.maximum(values - program.row_upper, program.row_lower - values).max(initial=0.0)
-            self.progress.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
+            self.headway.note(x, values[0], violation, math.inf if mode == RESTORING else barrier)
         if self._has_to_give_way(count):
             return False
-        return self.raised is None and not self.clock.is_up and not self.progress.has_stalled
+        return self.raised is None and not self.clock.is_up and not self.headway.has_stalled
 
     def _has_to_give_way(self, count: int) -> bool:
         try:

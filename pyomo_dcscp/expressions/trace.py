@@ -20,34 +20,30 @@ Operation = Callable[[Any, Any], Any]
 class Trace:
     def __init__(self) -> None:
         self.inputs: list[int] = []  # slots
-        self._values: list[float] = [0.0]  # by slot
+        self.values: list[float] = [0.0]  # by slot
         self._steps: list[tuple[int, Operation, int, int]] = []  # a slot, and how it follows from two earlier ones
         self._guards: dict[tuple[Operation, int, int], bool] = {}
         self._constants = {0.0: 0}
 
-    @property
-    def values(self) -> list[float]:
-        return self._values
-
     def input(self, value: float) -> Any:
-        self.inputs.append(len(self._values))
-        self._values.append(value)
+        self.inputs.append(len(self.values))
+        self.values.append(value)
         return Traced(self, self.inputs[-1], value)
 
     def step(self, operation: Operation, a: Any, b: Any) -> Any:
-        values, i, j = self._values, self._slot(a), self._slot(b)
+        values, i, j = self.values, self._slot(a), self._slot(b)
         self._steps.append((len(values), operation, i, j))
         values.append(operation(values[i], values[j]))
         return Traced(self, len(values) - 1, values[-1])
 
     def guard(self, test: Operation, a: Any, b: Any) -> bool:
         i, j = self._slot(a), self._slot(b)
-        answer = self._guards[test, i, j] = bool(test(self._values[i], self._values[j]))
+        answer = self._guards[test, i, j] = bool(test(self.values[i], self.values[j]))
         return answer
 
     def replay(self, inputs: Sequence[float]) -> list[float] | None:
         """The value of each slot, or None if a guard fails."""
-        values = self._values.copy()
+        values = self.values.copy()
         for slot, value in zip(self.inputs, inputs):
             values[slot] = value
         with np.errstate(all="ignore"):
@@ -55,14 +51,14 @@ class Trace:
                 values[slot] = operation(values[i], values[j])
         if any(test(values[i], values[j]) != answer for (test, i, j), answer in self._guards.items()):
             return None
-        new, old = np.array(values), np.array(self._values)
+        new, old = np.array(values), np.array(self.values)
         return values if ((new == old) | (np.isfinite(new) & np.isfinite(old))).all() else None
 
     def _slot(self, number: Any) -> int:
         if type(number) is Traced:
             return number.slot
-        if (slot := self._constants.setdefault(number, len(self._values))) == len(self._values):
-            self._values.append(float(number))
+        if (slot := self._constants.setdefault(number, len(self.values))) == len(self.values):
+            self.values.append(float(number))
         return slot
 
 

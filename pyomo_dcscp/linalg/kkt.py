@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from pyomo_dcscp.linalg.arrays import Floats, Indices, Mask, Pattern
 from pyomo_dcscp.linalg.band import Band
-from pyomo_dcscp.linalg.ldl import ON_THE_DIAGONAL
+from pyomo_dcscp.linalg.ldl import is_symmetric, on_the_diagonal
 
 Solve = Callable[[Floats], Floats]
 Diagonal = float | Floats
@@ -66,7 +65,7 @@ class Kkt:
         """
         if self.size <= DENSE:
             signs = lapack.dsyev(self._dense(hessian, jacobian, -least), compute_v=False)[0]
-        elif (factors := self._ldl(hessian, jacobian, -least)) and np.array_equal(factors.perm_r, factors.perm_c):
+        elif is_symmetric(factors := self._ldl(hessian, jacobian, -least)):
             signs = factors.U.diagonal()  # by Sylvester's law
         else:
             return None
@@ -87,11 +86,7 @@ class Kkt:
         return matrix
 
     def _ldl(self, hessian: Floats, jacobian: Floats, primal: float) -> Any:
-        """SuperLU's factors, with every pivot on the diagonal. None if one is zero."""
-        try:
-            return splu(self.matrix(hessian, jacobian, primal, QUASI_DEFINITE), "MMD_AT_PLUS_A", **ON_THE_DIAGONAL)
-        except RuntimeError:
-            return None
+        return on_the_diagonal(self.matrix(hessian, jacobian, primal, QUASI_DEFINITE))
 
 
 def kkt_of(hessian: tuple[Indices, Indices], jacobian: tuple[Indices, Indices], is_free: Mask, is_active: Mask) -> Kkt:

@@ -32,6 +32,19 @@ class Factors(NamedTuple):
         return solution
 
 
+def on_the_diagonal(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
+    """SuperLU's factors, with its pivots on the diagonal unless one there is zero. None if the matrix is singular."""
+    try:
+        return splu(matrix, order, **ON_THE_DIAGONAL)
+    except RuntimeError:
+        return None
+
+
+def is_symmetric(lu: Any) -> bool:
+    """Whether every pivot did lie on the diagonal, so that their signs are those of the eigenvalues."""
+    return lu is not None and np.array_equal(lu.perm_r, lu.perm_c)
+
+
 class Ldl:
     def __init__(self) -> None:
         self._order: Indices | None = None
@@ -39,20 +52,17 @@ class Ldl:
 
     def factors(self, matrix: Any) -> Factors | None:
         """None if a pivot is zero."""
-        try:
-            if self._order is None:
-                return self._first(matrix)
-            ordered = copy.copy(self._ordered)
-            ordered.data = matrix.data[self._ordered.data]
-            lu = splu(ordered, "NATURAL", **ON_THE_DIAGONAL)
-        except RuntimeError:
-            return None
-        return Factors(lu, self._order) if np.array_equal(lu.perm_r, lu.perm_c) else None
+        if self._order is None:
+            return self._first(matrix)
+        ordered = copy.copy(self._ordered)
+        ordered.data = matrix.data[self._ordered.data]
+        return Factors(lu, self._order) if is_symmetric(lu := on_the_diagonal(ordered, "NATURAL")) else None
 
     def _first(self, matrix: Any) -> Factors | None:
-        lu = splu(matrix, "MMD_AT_PLUS_A", **ON_THE_DIAGONAL)
+        if not is_symmetric(lu := on_the_diagonal(matrix)):
+            return None
         self._order = order = np.argsort(lu.perm_c)
         places = sparse.csc_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
         self._ordered = sparse.csc_array(places[order][:, order])
         self._ordered.sum_duplicates()  # which sorts them
-        return Factors(lu, np.arange(len(order))) if np.array_equal(lu.perm_r, lu.perm_c) else None
+        return Factors(lu, np.arange(len(order)))

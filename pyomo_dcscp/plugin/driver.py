@@ -160,9 +160,7 @@ class _Solve:
     def _polished(self, problem: Problem, x: ByVariable) -> Finding:
         """A descent from another solver's point, with its integers fixed."""
         settings = replace(self._settings, algorithm="auto", subsolver="auto", polish=True)
-        return descend_on(
-            problem.with_fixed(np.round(problem.assignment_at(np.nan_to_num(x))), x), settings, self._clock
-        )
+        return descend_on(problem.with_fixed(problem.nearest_assignment(np.nan_to_num(x)), x), settings, self._clock)
 
     def _read(self) -> tuple[Reading, bool]:
         """The reading, and whether it was made anew."""

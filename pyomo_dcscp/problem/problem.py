@@ -102,12 +102,6 @@ class Problem:
             other.tape = self.tape
         return other
 
-    def restricted(self, lower: ByVariable, upper: ByVariable, start: ByVariable) -> "Problem":
-        """The continuous problem in a box, which must fix the integers if its points are to be this one's."""
-        is_fixed = (lower == upper)[self.integers].all()
-        changes = {"lower": lower, "upper": upper, "start": start, "integers": NO_INDICES, "ordered_sets": []}
-        return self.rewritten(Fidelity.RESTRICTION if is_fixed else Fidelity.NEITHER, **changes)
-
     @property
     def is_mixed_integer(self) -> bool:
         return bool(len(self.integers) or self.ordered_sets)
@@ -128,6 +122,9 @@ class Problem:
         windows = [np.eye(1, len(own.starts), int(_held(own, x).argmax()))[0] for own in self.ordered_sets]
         return np.concatenate([x[self.integers], *windows])
 
+    def nearest_assignment(self, x: ByVariable) -> Floats:
+        return np.round(self.assignment_at(x))
+
     def box_of(self, assignment: Floats) -> tuple[ByVariable, ByVariable]:
         """The bounds that fix an assignment."""
         lower, upper, whole, first = self.lower.copy(), self.upper.copy(), self.integers, len(self.integers)
@@ -142,7 +139,9 @@ class Problem:
     def with_fixed(self, assignment: Floats, start: ByVariable) -> "Problem":
         """The continuous problem that is left."""
         lower, upper = self.box_of(assignment)
-        return self.restricted(lower, upper, np.where(lower == upper, lower, start))
+        fidelity = Fidelity.RESTRICTION if (lower == upper)[self.integers].all() else Fidelity.NEITHER
+        start = np.where(lower == upper, lower, start)
+        return self.rewritten(fidelity, lower=lower, upper=upper, start=start, integers=NO_INDICES, ordered_sets=[])
 
     def relaxed(self, start: ByVariable) -> "Problem":
         """With no integers and no ordered sets."""
@@ -150,9 +149,7 @@ class Problem:
 
     def is_in_domain(self, x: ByVariable) -> bool:
         """Whether the bounds, the integers and the ordered sets hold, exactly."""
-        lower, upper = (
-            self.box_of(np.round(self.assignment_at(x))) if self.is_mixed_integer else (self.lower, self.upper)
-        )
+        lower, upper = self.box_of(self.nearest_assignment(x)) if self.is_mixed_integer else (self.lower, self.upper)
         return bool(((lower <= x) & (x <= upper)).all())
 
     @property
@@ -187,6 +184,10 @@ class Problem:
     def bound_sizes(self) -> BySide:
         """What a violation that is reported is relative to: max(1, |bound|)."""
         return np.maximum(1.0, np.where(np.isfinite(self.bounds), np.abs(self.bounds), 0.0))
+
+    def objective_alone(self) -> ByRow:
+        """As weights or multipliers: 1 on the objective, and 0 on each row."""
+        return np.eye(1, len(self.forms))[0]
 
     def excess(self, values: ByRow) -> BySide:
         """By how much each side is violated; negative where it holds."""

@@ -1,1 +1,1 @@
-"""explain, compare and plot."""
+"""What a user asks about a model or a solve: explain, conflict, compare, plot and sensitivity."""

@@ -54,9 +54,8 @@ class Derivative:
         sizes = largest(rows, slopes * moves[columns], len(y))
         costs = largest(columns, slopes * (rows == 0), len(x)) * moves
         is_on_bound = np.minimum(x - program.lower, program.upper - x) <= noise * units
-        if others := costs[~is_on_bound].max(
-            initial=0.0
-        ):  # a penalty, or a root at 0, that a bound bears is no measure
+        # A penalty, or a root at 0, that a bound bears is no measure.
+        if others := costs[~is_on_bound].max(initial=0.0):
             moves = moves & ~(is_on_bound & (costs > others / SMALL_FORCES))
         sizes[0] = max((costs * moves).max(), np.abs(curvatures * moves[i] * moves[j]).max(initial=0.0))
         sizes = np.where(sizes > 0, sizes, 1.0)
@@ -150,9 +149,8 @@ def _solve(kkt: Kkt, hessian: Floats, jacobian: Floats, right: Floats) -> tuple[
     factors = splu((matrix + shift).tocsc())
     right = np.column_stack([weights @ right, np.zeros(kkt.size)])
     steps = np.zeros(right.shape)
-    steps[: len(kkt.free), -1] = np.random.default_rng(0).uniform(1, 2, len(kkt.free)) * (-1) ** np.arange(
-        len(kkt.free)
-    )
+    count = len(kkt.free)
+    steps[:count, -1] = np.random.default_rng(0).uniform(1, 2, count) * (-1) ** np.arange(count)
     for _ in range(REFINEMENTS):
         steps += (change := factors.solve(right - matrix @ steps))
         if (np.abs(change).max(axis=0) <= SETTLED * (np.abs(steps).max(axis=0) + 1)).all():

@@ -12,6 +12,7 @@ from pyomo_dcscp.descent.convex.inner_model import inner_model
 from pyomo_dcscp.descent.convex.steps import ROUGH
 from pyomo_dcscp.descent.starts import central_start
 from pyomo_dcscp.engines.choice import ranked_engines
+from pyomo_dcscp.expressions.atoms import CONVEX
 from pyomo_dcscp.expressions.forms import Form
 from pyomo_dcscp.expressions.formulas import MOST_TERMS, Formulas
 from pyomo_dcscp.expressions.layout import flatten
@@ -124,7 +125,7 @@ class _Rows:
         if prepared.problem.forms[row] is form:
             is_concave = not prepared.convexity.split.is_curved[side_of(row, self._sign(row) < 0)]
         else:
-            is_concave = bool(self._curvatures.of(form.times(-self._sign(row))) & 1)
+            is_concave = bool(self._curvatures.of(form.times(-self._sign(row))) & CONVEX)
         return "DC" if not is_concave else "reverse convex" if row else "concave"
 
     def _sign(self, row: int) -> float:
@@ -166,14 +167,15 @@ class _Rows:
         """Add to u or v what needs no factoring, and return the squares that each gets from the rest."""
         parts: list[list[tuple[float, str]]] = [[], []]
         if curvature := quadratic_curvature(terms.quadratic):
-            (u if curvature & 1 else v).add(Form(quadratic=terms.quadratic), 1.0 if curvature & 1 else -1.0)
+            side, sign = (u, 1.0) if curvature & CONVEX else (v, -1.0)
+            side.add(Form(quadratic=terms.quadratic), sign)
             return parts
         scale, flat = self._prepared.scale.variables, flatten([terms.quadratic], pairs=True)
         squares = split_quadratics(
             flat._replace(coefficient=flat.coefficient * scale[flat.i] * scale[flat.j]), len(scale)
         )
-        for side, part in enumerate(parts):
-            for k in np.flatnonzero(squares.owner == side)[: MOST_TERMS + 1]:
+        for owner, part in enumerate(parts):
+            for k in np.flatnonzero(squares.owner == owner)[: MOST_TERMS + 1]:
                 columns = squares.column[squares.row == k]
                 values = squares.value[squares.row == k] / scale[columns]
                 lead = values[np.abs(values).argmax()]

@@ -96,7 +96,7 @@ def _solution(reading: Reading) -> tuple[Stationary, float]:
     given, point = reading.problem.start, Point(prepared, given_start(prepared))
     _refuse_infeasible(reading, point, given)
     piece, engines = Piece.at(point), Engines("auto", clock)
-    guess = np.eye(1, len(prepared.problem.forms))[0] if prepared.problem.is_system else NO_VALUES
+    guess = prepared.problem.objective_alone() if prepared.problem.is_system else NO_VALUES
     if (found := confirm(point, piece, guess, STATIONARITY, engines)) is None:
         raise ModelError("The values are no solution: they are feasible, but not stationary. Solve the model first.")
     warm = Warm(found.multipliers * (not prepared.problem.is_system))

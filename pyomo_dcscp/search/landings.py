@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.light.continuation import Landing
 from pyomo_dcscp.descent.light.flights import point_of, polished, suits_light_steps
@@ -66,7 +64,7 @@ def through_landing(run: Run, task: Task, look: Look) -> Result:
     def with_integers() -> End:
         if end := landing():
             x = point_of(run, end).x
-            assignments.fix(np.round(original.assignment_at(x)), x, again=True)
+            assignments.fix(original.nearest_assignment(x), x, again=True)
         return End.FINISHED
 
     def without_integers() -> Finding:

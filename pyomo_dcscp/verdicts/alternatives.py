@@ -50,7 +50,7 @@ class Alternatives:
         return self._problem.sense * own.objective
 
     def _assignment(self, own: Alternative) -> bytes:
-        return (np.round(self._problem.assignment_at(own.x)) + 0.0).tobytes()
+        return (self._problem.nearest_assignment(own.x) + 0.0).tobytes()
 
     def _twin_of(self, new: Alternative, prepared: Prepared) -> Alternative | None:
         """The same solution: one with its assignment; or one as low that is near, or at the end of a flat way."""

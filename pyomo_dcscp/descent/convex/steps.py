@@ -28,6 +28,8 @@ SIZE_FLOOR = 0.01  # progress on an objective near zero is measured against this
 DESCENT_SHARE = 0.5  # of the time limit, after which the polish takes over
 ROUGH = 2e-8, 1e-5  # the range of the accuracy asked of engines, for steps that a polish will follow
 ROUGH_SHARE = 1e-4  # within that range, the error allowed relative to the objective
+GROWTH = 4.0  # the factor on a row's mu while its slack is in use, squared when the steps are slow
+RADIUS = 2.0  # of the box around each step, in scales; it keeps a subproblem bounded
 SCREEN_RADIUS = 0.1  # of steps that leave rows out; short ones break few of them
 MET = 1e-6  # the relative violation within which a hard row counts as met
 UNPOLISHED = 1e-4  # of `tolerance`: the gain that ends steps which no polish follows
@@ -59,7 +61,7 @@ def convex_steps(run: Run, point: Point, stepping: Stepping) -> Reached:
     for _ in range(stop.steps):
         run.check_limits()
         penalty = np.where(soft, mu * units, np.inf)
-        if (step := _recovering_step(run, point, penalty, stepping)) is None:
+        if (step := _recovering_step(run, point, penalty)) is None:
             break
         gain = point.merit(penalty) - step.point.merit(penalty)
         size = max(abs(step.point.objective), SIZE_FLOOR * step.point.row_sizes[0])
@@ -82,7 +84,7 @@ def convex_steps(run: Run, point: Point, stepping: Stepping) -> Reached:
             break
         in_use = step.slacks > SLIGHT * per_side(previous.row_sizes)
         if in_use.any() and depth > NOISE:
-            growth = run.settings.penalty_growth or stepping.growth ** (1 + is_slow)
+            growth = run.settings.penalty_growth or GROWTH ** (1 + is_slow)
             mu = np.minimum(mu * np.where(in_use, growth, 1.0), PENALTY_RANGE)
     return last
 
@@ -104,11 +106,11 @@ def _stopping_rule(run: Run, stepping: Stepping) -> StoppingRule:
     return StoppingRule(steps, PROGRESS, DEPTH, np.inf if creeps else STRIDE)
 
 
-def _recovering_step(run: Run, point: Point, penalty: BySide, stepping: Stepping) -> Step | None:
+def _recovering_step(run: Run, point: Point, penalty: BySide) -> Step | None:
     """Where a step fails, the point may lie far from Omega, or the subproblem be badly conditioned."""
     relative = ROUGH_SHARE * point.objective_size / point.row_sizes[0]
     accuracy = float(np.clip(relative, *ROUGH)) if run.settings.polish else FINE
-    radius = SCREEN_RADIUS if screening.is_crowded(run.prepared.problem, run.prepared.sides.linear) else stepping.radius
+    radius = SCREEN_RADIUS if screening.is_crowded(run.prepared.problem, run.prepared.sides.linear) else RADIUS
     request = Request(Piece.at(point, branched=False).sides, penalty, 1.0, run.settings.proximal, radius)
     step = run.stepper.step(point, request, accuracy)
     if isinstance(step, EngineStatus):

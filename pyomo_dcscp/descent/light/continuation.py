@@ -16,6 +16,7 @@ from pyomo_dcscp.linalg.arrays import ByRow, ByVariable, Floats, VariableMask
 from pyomo_dcscp.linalg.precision import APART, NOISE
 
 RADIUS = 6.0  # of the box around one stage, in units; under a small penalty the merit may have no minimum
+GROWTH = 3.0  # of the penalty and the sharpness, from stage to stage; a slower one finds better basins
 MET = 1e-4  # a scaled violation that may be left to the polish
 USABLE = 1e-2  # and one that it may still mend, if the stages run out
 FLAT = 0.03  # twins that are all below this are dropped
@@ -28,7 +29,6 @@ HOPELESS = 1e8  # a penalty at which rows that are still broken will stay so
 class Schedule:
     penalty: float  # the first; near 1, the rows are as stiff as the objective
     softness: float = 0.0  # the first; at 1, a max is blurred over the whole spread of its pieces
-    growth: float = 3.0  # from stage to stage; a slower one finds better basins
     steps: int = 60  # in each stage
     stages: int = 30  # at the most
 
@@ -66,15 +66,15 @@ def continuation(
             if np.abs(z[land.n :]).max() <= FLAT:
                 break
             least = FIRST_SQUEEZE * max(abs(after), NOISE) / float(z[land.n :] @ z[land.n :])
-            merit.squeeze = max(schedule.growth * merit.squeeze, least)
+            merit.squeeze = max(GROWTH * merit.squeeze, least)
             continue
         is_sharp = is_settled and merit.softness <= APART
         if is_sharp and after * land.sizes[0] + land.sweeps.constant > ceiling:
             return Landing((z * land.units), np.inf, merit.y)
         if (is_met := np.abs(_residuals(land, z, merit.y)).max() <= MET) and is_sharp:
             break
-        merit.penalty *= 1.0 if is_met else schedule.growth
-        merit.softness = max(merit.softness / schedule.growth, min(merit.softness, APART))
+        merit.penalty *= 1.0 if is_met else GROWTH
+        merit.softness = max(merit.softness / GROWTH, min(merit.softness, APART))
     return _landing(land, z, merit.y)
 
 

@@ -1,1 +1,1 @@
-"""Successive linear programming: SCP with a trust region in place of the curvature of u."""
+"""Walks: linear steps on the L1 penalty function, for models with redundant rows or no interior."""

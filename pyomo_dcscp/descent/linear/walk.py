@@ -50,8 +50,7 @@ class Walk:
     def __init__(self, start: Point, limits: Limits, price: float, radius: float, clock: Clock) -> None:
         self._rows, self._limits, self._clock = (rows := Condensed(start, limits)), limits, clock
         self.lower, self.upper, self.radius = limits.lower.copy(), limits.upper.copy(), radius
-        self.weight = 1.0  # of the objective
-        self.pull: ByVariable = np.zeros(len(start.x))  # a cost that is added to it, in its size
+        self.pull: ByVariable = np.zeros(len(start.x))  # a cost that is added to the objective, in its size
         point = rows.point(start.x)
         self._move_to(self._place(point if point.is_defined else start))
         self._least_price, self.prices = price, price * rows.is_soft
@@ -136,14 +135,14 @@ class Walk:
             self._is_waiting[rows] = False
 
     def _merit(self, place: _Place) -> float:
-        value = self.weight * place.point.objective / self._sizes[0] + self.pull @ place.point.x
+        value = place.point.objective / self._sizes[0] + self.pull @ place.point.x
         return float(value + self.prices @ (place.misses / self._sizes))
 
     def _solved(self, room: Room, widening: float = 1.0) -> LpAnswer | None:
         """A short step is magnified, so that HiGHS's tolerance does not hide what the rows still lack."""
         columns, slopes, zoom = self._rows.columns, self._slopes, float(np.clip(10 * self.radius, 1e-4, 1.0))
         cost = self.pull[columns] * self._units
-        cost[slopes.indices[: slopes.indptr[1]]] += self.weight * slopes.data[: slopes.indptr[1]]
+        cost[slopes.indices[: slopes.indptr[1]]] += slopes.data[: slopes.indptr[1]]
         reach = widening * np.where(self._rows.is_curved, self.radius * self._shares, FAR)
         lower, upper = ((end - self._here.point.x)[columns] / self._units for end in (self.lower, self.upper))
         box = np.clip(-reach, lower, upper) / zoom, np.clip(reach, lower, upper) / zoom

@@ -33,7 +33,7 @@ def isolating_multipliers(point: Point, clock: Clock) -> ByRow | None:
     both = solved(slopes[kept] / sizes[gradients.rows[kept]], j, i, np.column_stack([-cost, probe]))
     if both is None or not np.abs(both[:, 1]).max(initial=0.0) < SINGULAR:
         return None
-    multipliers = np.eye(1, len(prepared.problem.forms))[0]
+    multipliers = prepared.problem.objective_alone()
     multipliers[np.flatnonzero(is_equation)] = both[:, 0] / sizes[is_equation]
     return with_ties(point, multipliers)
 

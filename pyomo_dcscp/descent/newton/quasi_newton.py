@@ -37,4 +37,4 @@ def descend_within_bounds(run: Run, start: Point) -> Stationary | None:
         return None
     run.record(start, point, 0.0, "polish")
     run.check_clock()
-    return run.confirm(point, np.eye(1, len(prepared.problem.forms))[0])
+    return run.confirm(point, prepared.problem.objective_alone())

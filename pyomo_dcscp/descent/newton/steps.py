@@ -23,8 +23,8 @@ BETTER = 1e-4  # the relative difference at which two points are taken to lie in
 PAIR_SLACKS = 1e-1, 1e-3, 1e-5, 1e-8  # products are led to zero through these; more weigh both branches for longer
 BRANCH_SLACK = 1e-5  # from this one on, branches are tried
 CROSSINGS = 20  # of kinks, each to a lower piece
-RESCUE_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
-RESCUE = Polishing(1e-3, rescaled=True, steps=100, seeks_nearest=True)
+FEASIBILITY_SHARE = 0.6  # of the time limit, after which any feasible point is worth more than a good one
+TO_FEASIBILITY = Polishing(1e-3, rescaled=True, steps=100, seeks_nearest=True)
 WARM = Polishing(1e-6, branched=True, regularised=False, steps=100, patience=20, is_square=True, as_given=True)
 NEARLY_ROUNDING = 1e-10  # of a row's terms; Ipopt stops this far off where they are too large for its tolerance
 
@@ -78,9 +78,9 @@ def warm_solve(run: Run, start: Point, warm: Warm) -> Stationary | None:
     return cross_kinks(run, _on_piece(run, start, Piece.at(start), WARM, warm), CLOSE)
 
 
-def rescue(run: Run) -> None:
+def seek_feasibility(run: Run) -> None:
     """Look for any feasible point, near the one that came closest."""
-    if (closest := run.closest) is not None and (polished := _polish(run, closest, Piece.at(closest), RESCUE)):
+    if (closest := run.closest) is not None and (polished := _polish(run, closest, Piece.at(closest), TO_FEASIBILITY)):
         run.record(closest, polished.point, 0.0, "polish")
 
 
@@ -128,7 +128,7 @@ def _on_piece(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm |
 def _polish(run: Run, point: Point, piece: Piece, how: Polishing, warm: Warm | None = None) -> Polished | None:
     run.check_limits()
     # While there is no feasible point, a slow polish must leave time to find one. From close by, it is the way to one.
-    with run.clock.paused_at(RESCUE_SHARE if run.best is None and how is not CLOSE else 1.0):
+    with run.clock.paused_at(FEASIBILITY_SHARE if run.best is None and how is not CLOSE else 1.0):
         polished = run.polish(point, piece.limits, how, warm)
     if polished is not None and polished.diverged and piece.slack is None:
         polished = follow(run, polished, piece)

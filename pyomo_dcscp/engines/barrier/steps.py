@@ -36,18 +36,18 @@ class Targets(NamedTuple):
 @np.errstate(all="ignore")
 def barrier_steps(program: nlp.Program, start: Floats, targets: Targets, clock: Clock) -> nlp.Answer | None:
     """None if they give up."""
-    state, progress = _State(SlackForm(program), start, targets, clock), nlp.Progress(PATIENCE, 1.0)
-    progress.give_up_above(targets.ceiling, program, 1.0)
+    state, headway = _State(SlackForm(program), start, targets, clock), nlp.Headway(PATIENCE, 1.0)
+    headway.give_up_above(targets.ceiling, program, 1.0)
     for _ in range(STEPS):
         clock.count(1, len(program.jacobian_positions[0]) + len(program.hessian_positions[0]))
         if state.is_solved():
             return state.answer(nlp.SOLVED)
-        progress.note(state.here.x, state.here.values[0], state.violation, state.weight)
-        if progress.is_too_high:
+        headway.note(state.here.x, state.here.values[0], state.violation, state.weight)
+        if headway.is_too_high:
             return state.answer(nlp.TOO_HIGH)
-        if progress.has_stalled or not state.step():
+        if headway.has_stalled or not state.step():
             break
-    return state.answer(nlp.STOPPED)._replace(best_feasible=progress.best) if clock.is_up else None
+    return state.answer(nlp.STOPPED)._replace(best_feasible=headway.best) if clock.is_up else None
 
 
 class _State:

@@ -81,15 +81,7 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
         warnings.append(f"Ipopt cannot load {' with '.join(failed)}, so MUMPS is used.")
     notes = []
     for name in list(steering):
-        reason = next((why for pattern, why in REASONS.items() if re.fullmatch(pattern, bare(name))), None)
-        reason = (
-            "the Newton steps use MUMPS"
-            if name in missing
-            else "it can crash Ipopt"
-            if FATAL.fullmatch(name)
-            else reason
-        )
-        if reason:
+        if reason := "the Newton steps use MUMPS" if name in missing else _why_not(name):
             notes.append(f"note: {name}={steering.pop(name)} has no effect, as {reason}")
     if refused := refused_option(steering):
         raise OptionError(
@@ -99,6 +91,13 @@ def sort_options(given: Mapping[str, Any]) -> Sorted:
     if as_written.get("nlp_scaling_method") == "equilibration-based":
         notes.append(f"note: nlp_scaling_method={as_written.pop('nlp_scaling_method')} has no effect, as it needs HSL")
     return Sorted(min(limits, default=None), absolute, steering, as_written, notes, warnings, output)
+
+
+def _why_not(name: str) -> str | None:
+    """None if the option can apply."""
+    if FATAL.fullmatch(name):
+        return "it can crash Ipopt"
+    return next((why for pattern, why in REASONS.items() if re.fullmatch(pattern, bare(name))), None)
 
 
 def _by_ipopts_names(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ ORDINARY = 10.0  # a model whose numbers all lie within this factor of 1 is take
 STRAY = 2.0  # a term whose logarithm is further than this from the fit counts for less
 REWEIGHTINGS = 3  # more rounds discount such terms better, at one fit each
 FAR_BELOW_ONE = 1e-3  # an exponential that stays below this is sized by its largest value
-RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be such a one
+RESIDUE = 1e-12  # of a form's largest coefficient; a smaller constant may be the rounding of a zero
 OFFSET = 0.1  # a constant up to this, under a root or a log, may only be there to keep its slope finite
 FOR_INFINITY = 1e19, 1e20  # as a row's bound these stand for none, and so does any from 1e30 on
 DENSE = 200  # up to so many unknowns, an exact solve is the faster
@@ -178,6 +178,5 @@ class _Fit:
         order, counts, size = np.argsort(rows, kind="stable"), np.bincount(rows), self._unknowns
         partners, own = spans(starts_of(counts)[rows], counts[rows])
         partners = order[partners]
-        return add_up(columns[own] * size + columns[partners], entries[own] * entries[partners], size**2).reshape(
-            size, size
-        )
+        places = columns[own] * size + columns[partners]
+        return add_up(places, entries[own] * entries[partners], size**2).reshape(size, size)

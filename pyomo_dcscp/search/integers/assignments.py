@@ -62,7 +62,7 @@ class Assignments:
         """With its assignment."""
         point = self.run.best
         assert point is not None
-        return point, np.round(self.run.prepared.original.assignment_at(point.values))
+        return point, self.run.prepared.original.nearest_assignment(point.values)
 
     @property
     def cutoff(self) -> float:

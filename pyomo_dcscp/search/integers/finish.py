@@ -85,7 +85,7 @@ def _go_on_through(assignments: Assignments, lower: Point) -> None:
         if not (further.is_defined and run.is_feasible(further) and further.objective < lower.objective):
             break
         lower = further
-    assignments.fix(np.round(original.assignment_at(lower.values)), lower.x)
+    assignments.fix(original.nearest_assignment(lower.values), lower.x)
 
 
 def _look_for_a_ray(run: Run) -> None:

@@ -31,7 +31,7 @@ def open_search(run: Run) -> Result:
     def work() -> End:
         if _has_an_assignment(original, original.start):
             x = np.where(np.isnan(original.start), centre, original.start)
-            assignment = np.round(original.assignment_at(x))
+            assignment = original.nearest_assignment(x)
             point = assignments.offer(np.clip(x, *original.box_of(assignment)), assignment)
             if not prepared.problem.is_linear:
                 assignments.fix(assignment, point.x)
@@ -75,5 +75,5 @@ def by_walk(run: Run, start: ByVariable, box: Ends) -> Point | None:
 def _has_an_assignment(problem: Problem, x: ByVariable) -> bool:
     if np.isnan(x[problem.is_discrete]).any():
         return False
-    lower, upper = problem.box_of(np.round(problem.assignment_at(x)))
+    lower, upper = problem.box_of(problem.nearest_assignment(x))
     return bool(((lower <= upper) & (np.abs(x - np.clip(x, lower, upper)) <= TOUCHING))[problem.is_discrete].all())

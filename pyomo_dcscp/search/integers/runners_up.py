@@ -22,7 +22,7 @@ def runners_up(run: Run, known: Known) -> tuple[Alternative, ...]:
     """Each MILP has no cutoff, and rules out the assignments before it. One for each further start."""
     assert known.x is not None
     best, starts = known.x, run.settings.starts
-    notes = replace(known.notes, tried=frozenset([key_of(np.round(run.prepared.original.assignment_at(best)))]))
+    notes = replace(known.notes, tried=frozenset([key_of(run.prepared.original.nearest_assignment(best))]))
     assignments = Assignments(run, Known(known.gauge, notes))
 
     def work() -> End:

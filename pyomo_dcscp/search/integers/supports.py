@@ -19,7 +19,7 @@ CLIPS = 3  # rounds in which variables that leave their bounds are held on them
 CHECKED = 3  # of the best estimates, whose value is worked out in each step of a descent
 
 
-class Optimum(NamedTuple):
+class Least(NamedTuple):
     """Of the model on one support."""
 
     value: float
@@ -27,7 +27,7 @@ class Optimum(NamedTuple):
     free: Indices  # among those
 
 
-class Supports:
+class SupportModel:
     """The model is c'y + y'Ky / 2, in units of steps, where K is the KKT matrix."""
 
     def __init__(self, point: Point, multipliers: ByRow, switches: Switches, clock: Clock) -> None:
@@ -110,7 +110,7 @@ class Supports:
         steps = np.clip(-slopes / curvatures, self._lower[switched], self._upper[switched])
         return losses[:, None] + (self._by_switch @ (steps * (slopes + curvatures * steps / 2)).T).T
 
-    def _minimum(self, support: Mask) -> Optimum:
+    def _minimum(self, support: Mask) -> Least:
         is_on = np.append(support, True)[self._owner]
         y, is_free = np.zeros(len(is_on)), is_on.copy()
         for attempt in range(CLIPS + 1):
@@ -123,4 +123,4 @@ class Supports:
             y[is_outside], is_free = np.clip(y, self._lower, self._upper)[is_outside], is_free & ~is_outside
         on = np.flatnonzero(is_on)
         value = y[on] @ (self._costs[on] + self._matrix[on][:, on] @ y[on] / 2) + self._prices[:-1] @ support
-        return Optimum(float(value), y, free)
+        return Least(float(value), y, free)

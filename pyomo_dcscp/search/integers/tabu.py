@@ -32,7 +32,7 @@ def objective_weights(prepared: Prepared, continuous: Indices) -> ByRow | None:
     Each may only bound the objective: min t subject to f(x) <= t.
     """
     problem, gradients = prepared.problem, prepared.problem.tape.gradients
-    weights, objective = np.eye(1, len(problem.forms))[0], problem.forms[0]
+    weights, objective = problem.objective_alone(), problem.forms[0]
     for i in continuous.tolist():
         rows = gradients.rows[gradients.columns == i].tolist()
         is_curved = (problem.tape.hessians.rows == i).any() or (problem.tape.hessians.columns == i).any()

@@ -36,7 +36,7 @@ def perform(assignments: Assignments, task: Task) -> End:
     x = model.x_of(_lowest_end(model, round(task.effort * STEPS), task.turn % 3 != 1, run.rng, run.clock))
     if (tabu := run.prepared.derived(tabu_search)) and (found := tabu.search(x, run.rng, run.clock, 0.1)) is not None:
         x = found
-    assignments.fix(np.round(run.prepared.original.assignment_at(x)), x)
+    assignments.fix(run.prepared.original.nearest_assignment(x), x)
     return End.FINISHED
 
 

@@ -44,7 +44,7 @@ def perform(run: Run, task: Task) -> Result:
 
 
 def _by_quick_steps(run: Run, point: Point) -> Stationary | None:
-    return quick_solve(run, point, np.eye(1, len(run.prepared.problem.forms))[0])
+    return quick_solve(run, point, run.prepared.problem.objective_alone())
 
 
 def _scan(run: Run, point: Point, effort: float) -> Point | None:

@@ -93,4 +93,4 @@ def _set_aside(steps: MilpSteps, answer: MilpAnswer) -> bool:
 
 
 # Each task is longer than all before it, so the others go first while they gain.
-MOVE = Move(perform, suits, openings=PROOF_STEPS, tries=PROOF_STEPS, share=1.0)
+MOVE = Move(perform, suits, openings=PROOF_STEPS, tries=PROOF_STEPS)

@@ -50,7 +50,7 @@ def perform(assignments: Assignments, task: Task) -> End:
             if (split := pump.is_split.sum()) < fewest - (split > 0) * 0.5 or not split:
                 nearest, fewest, idle = point, split, 0 if split < fewest else idle
             if not split and (not walk.misses_rows or idle % 5 == 4):
-                end = assignments.fix(np.round(original.assignment_at(point.values)), point.x)
+                end = assignments.fix(original.nearest_assignment(point.values), point.x)
                 if run.best is not best or (end and run.is_feasible(end)):
                     return End.FINISHED
                 fixings += end is not None
@@ -76,7 +76,6 @@ class _Pump:
         self._lower, self._upper = walk.lower[whole], walk.upper[whole]
         self._downward, self._upward = FIRST_PULL * rng.uniform(0.7, 1.3, (2, len(whole)))
         self._is_shaken = np.zeros(len(whole), dtype=bool)
-        self._count = 0
 
     @property
     def is_split(self) -> Mask:

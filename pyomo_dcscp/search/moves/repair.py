@@ -1,7 +1,5 @@
 """While there is no feasible point: a MILP step that frees some integers of the one that misses the rows by least."""
 
-import numpy as np
-
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import Assignments, on_assignments
@@ -24,7 +22,7 @@ def perform(assignments: Assignments, task: Task) -> End:
     if not closest or not (free := freed(run.prepared, steps.master, WIDER * task.effort, 1 + task.turn % 2, run.rng)):
         return End.SPENT
     point = Point(run.prepared, closest.x)
-    assignment = np.round(run.prepared.original.assignment_at(point.values))
+    assignment = run.prepared.original.nearest_assignment(point.values)
     step = steps.untried(Step(point.x, PENALTY, towards=assignment, around=assignment, free=free.mask))
     return End.FINISHED if steps.take(step, NODES, ROUGH_GAP, SHARE, BRIEF).is_finished else End.RAN_OUT
 

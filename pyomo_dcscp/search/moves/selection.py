@@ -16,7 +16,7 @@ from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.assignments import FIXED, Assignments, on_assignments
 from pyomo_dcscp.search.integers.continuous import newton_in
-from pyomo_dcscp.search.integers.supports import Supports
+from pyomo_dcscp.search.integers.supports import SupportModel
 from pyomo_dcscp.search.integers.switches import Switches
 from pyomo_dcscp.search.move import End, Known, Move, Task
 
@@ -58,7 +58,7 @@ class _Selection:
 
     def search(self, effort: float) -> None:
         run, relaxed = self._run, self._assignments.relaxed
-        model = Supports(relaxed, 0 * relaxed.row_sizes, self._switches, run.clock)
+        model = SupportModel(relaxed, 0 * relaxed.row_sizes, self._switches, run.clock)
         starts = list(islice(filter(model.allows, _largest(self._assignments)), 1))
         starts += [self._support_at(run.best)] if run.best else []
         if starts and model.is_exact:
@@ -69,7 +69,7 @@ class _Selection:
             if model.allows(shaken := _shaken(self._support_at(best := self._assignments.best[0]), run.rng)):
                 self._walk(shaken, best)
 
-    def _best_by_the_model(self, model: Supports, starts: list[Mask], shakes: int) -> Mask:
+    def _best_by_the_model(self, model: SupportModel, starts: list[Mask], shakes: int) -> Mask:
         lowest, best = min(map(model.descended, starts), key=lambda end: end[0])
         for _ in range(shakes):
             if model.allows(shaken := _shaken(best, self._run.rng)) and (end := model.descended(shaken))[0] < lowest:
@@ -80,7 +80,7 @@ class _Selection:
         """Take a swap that the model ranks high for as long as Newton's method confirms a gain."""
         end = self._solved(support, start)
         while end is not None:
-            here, model = end.point, Supports(end.point, end.multipliers, self._switches, self._run.clock)
+            here, model = end.point, SupportModel(end.point, end.multipliers, self._switches, self._run.clock)
             ceiling = here.objective - SLIGHT * here.objective_size
             others = (self._solved(other, here) for other in model.neighbours(self._support_at(here), SOLVED))
             end = next((other for other in others if other and other.point.objective < ceiling), None)
@@ -92,7 +92,7 @@ class _Selection:
         is_new = np.append(support & ~self._support_at(start), False)[switches.owner]
         x = np.where(is_new, self._assignments.relaxed.x, start.x)
         x[switches.binaries] = np.where(support, 1 - switches.off, switches.off)
-        end = newton_in(run, x, original.box_of(assignment := np.round(original.assignment_at(x))), FIXED)
+        end = newton_in(run, x, original.box_of(assignment := original.nearest_assignment(x)), FIXED)
         return end if end and run.is_feasible(self._assignments.offer(end.point.x, assignment)) else None
 
     def _support_at(self, point: Point) -> Mask:

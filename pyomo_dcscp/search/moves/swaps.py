@@ -30,7 +30,7 @@ def perform(assignments: Assignments, task: Task) -> End:
     assert model and swaps
     bits = model.bits_of(assignments.best[0].x)
     x = model.x_of(swaps.search(bits, SHAKEN[task.turn % len(SHAKEN)], run.rng, run.clock))
-    assignments.fix(np.round(run.prepared.original.assignment_at(x)), x)
+    assignments.fix(run.prepared.original.nearest_assignment(x), x)
     return End.FINISHED
 
 
