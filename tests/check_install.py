@@ -1,4 +1,4 @@
-"""Install the last commit from a wheel and from a git URL, and run the README's first example outside the checkout."""
+"""Install the last commit from a wheel and from a git URL, and run the README's examples outside the checkout."""
 
 import re
 import subprocess
@@ -13,15 +13,18 @@ def run(*command, cwd):
     subprocess.run([str(word) for word in command], cwd=cwd, check=True)
 
 
-def check(requirement, example, folder):
-    print(f"Installing {requirement}", flush=True)
+def check(url, examples, folder):
+    print(f"Installing {url}", flush=True)
     folder.mkdir()
     scripts = folder / "venv" / "bin"
     run(sys.executable, "-m", "venv", "venv", cwd=folder)
-    run(scripts / "python", "-m", "pip", "install", "--quiet", requirement, cwd=folder)
-    (folder / "example.py").write_text(example)
-    run(scripts / "python", "-I", "example.py", cwd=folder)
-    run(scripts / "pyomo-dcscp", "--help", cwd=folder)
+    # The first example needs no extra. The others continue it.
+    for extras, blocks in [("", examples[:1]), ("[plot,global]", examples)]:
+        run(scripts / "python", "-m", "pip", "install", "--quiet", f"pyomo-dcscp{extras} @ {url}", cwd=folder)
+        (folder / "example.py").write_text("\n".join(blocks))
+        run(scripts / "python", "-I", "example.py", cwd=folder)
+    for command in ["solve", "explain", "conflict", "compare"]:
+        run(scripts / "pyomo-dcscp", command, "example.py", cwd=folder)
     assert list(folder.glob("venv/lib/*/site-packages/pyomo_dcscp/py.typed")), "py.typed was not installed"
 
 
@@ -30,13 +33,13 @@ def main():
         folder = Path(name)
         # A fresh clone, so that stale build products in the checkout cannot reach the wheel.
         run("git", "clone", "--quiet", ROOT, "source", cwd=folder)
-        example = re.search(r"```python\n(.*?)```", (folder / "source" / "README.md").read_text(), re.DOTALL)[1]
+        examples = re.findall(r"```python\n(.*?)```", (folder / "source" / "README.md").read_text(), re.DOTALL)
         run(sys.executable, "-m", "venv", "builder", cwd=folder)
         run(folder / "builder/bin/python", "-m", "pip", "wheel", "--quiet", "--no-deps", "./source", cwd=folder)
         (wheel,) = folder.glob("*.whl")
-        check(wheel, example, folder / "from-wheel")
-        check(f"git+{ROOT.as_uri()}", example, folder / "from-git")
-    print("Both installations ran the example.")
+        check(wheel.as_uri(), examples, folder / "from-wheel")
+        check(f"git+{ROOT.as_uri()}", examples, folder / "from-git")
+    print("Both installations ran the examples.")
 
 
 if __name__ == "__main__":
