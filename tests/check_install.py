@@ -38,7 +38,7 @@ def main():
         run(folder / "builder/bin/python", "-m", "pip", "wheel", "--quiet", "--no-deps", "./source", cwd=folder)
         (wheel,) = folder.glob("*.whl")
         check(wheel.as_uri(), examples, folder / "from-wheel")
-        check(f"git+{ROOT.as_uri()}", examples, folder / "from-git")
+        check(f"git+file://localhost{ROOT}", examples, folder / "from-git")
     print("Both installations ran the examples.")
 
 

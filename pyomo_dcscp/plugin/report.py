@@ -29,6 +29,7 @@ _GLOBAL = {
     Prover.DCSCP: "Found the global optimum of a convex model.",
     Prover.HIGHS: "Found the global optimum. The proof rests on HiGHS's own bound for a linear outer model.",
     Prover.SCIP: "Found the global optimum. The proof rests on SCIP's own bound.",
+    Prover.INTERVALS: "Found the global optimum. The variables' ranges allow no better objective.",
 }
 _INFEASIBLE = {
     Prover.DCSCP: "No point meets the bounds and the convex rows.",

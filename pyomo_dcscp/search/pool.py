@@ -13,6 +13,7 @@ from pyomo_dcscp.problem.prepared.prepared import Prepared
 from pyomo_dcscp.search.integers.notes import Closest, Notes
 from pyomo_dcscp.search.move import Known, Result
 from pyomo_dcscp.settings import Settings
+from pyomo_dcscp.verdicts.certificates import floor_reached
 from pyomo_dcscp.verdicts.evidence import Bound, Finding, Stop
 from pyomo_dcscp.verdicts.gap import Gauge
 
@@ -38,7 +39,7 @@ class Pool:
         self._prepared, self._admit, self._gauge = prepared, admit, Gauge.of(prepared, settings)
         self.best, self._notes = admit(first.finding, prepared), first.notes or Notes()
         self.optima: list[Optimum] = []  # the best first
-        self.bound: Bound | None = first.finding.lower_bound
+        self._bound = first.finding.lower_bound  # the best that a task has brought
         self._failure = ""  # the words of the last task that failed
         self._keep, self._unkept = keep, [first.finding]  # alone, it needs no list of solutions
 
@@ -47,18 +48,19 @@ class Pool:
         return self._value(self.best)
 
     @property
+    def bound(self) -> Bound | None:
+        """With integers, a point on the floor of the objective's range needs no other proof."""
+        if self.best.x is not None and self._prepared.original.is_mixed_integer:
+            return floor_reached(self.lowest, self._prepared, self._gauge) or self._bound
+        return self._bound
+
+    @property
     def is_settled(self) -> bool:
         """No other point could change the answer."""
         lowest = None if self.best.x is None else self.lowest
         is_solved_system = lowest is not None and self._prepared.problem.is_system
         is_closed = self.bound is not None and self._gauge.is_closed(lowest, self.bound.value)
-        return bool(self.best.ray) or is_closed or is_solved_system or self._is_on_the_floor
-
-    @property
-    def _is_on_the_floor(self) -> bool:
-        """Of the objective's range, with integers."""
-        prepared, has_a_point = self._prepared, self.best.x is not None
-        return has_a_point and prepared.original.is_mixed_integer and self.lowest <= prepared.box.objective_floor
+        return bool(self.best.ray) or is_closed or is_solved_system
 
     def known(self) -> Known:
         best, bound = self.best, self.bound.value if self.bound else -math.inf
@@ -75,8 +77,8 @@ class Pool:
             self._keep(own, self._prepared)
         self._unkept = []
         self._notes = self._notes.joined(result.notes) if result.notes else self._notes
-        if (bound := finding.lower_bound) and (self.bound is None or bound.value > self.bound.value):
-            self.bound = bound
+        if (bound := finding.lower_bound) and (self._bound is None or bound.value > self._bound.value):
+            self._bound = bound
         self._failure = finding.detail if finding.failure else self._failure
         if finding.ray:
             self.best = finding

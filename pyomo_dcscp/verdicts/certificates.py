@@ -55,6 +55,13 @@ def _bounds(found: Stationary, target: float) -> Iterator[float]:
     yield min(_corrected_bound(point, found.multipliers, prepared.problem.imposed, box, target), point.objective)
 
 
+def floor_reached(objective: float, prepared: Prepared, gauge: Gauge) -> Bound | None:
+    """The least of the objective over the ranges, if it is near enough to make that value a global optimum."""
+    floor = prepared.box.objective_floor
+    is_reached = objective - floor <= gauge.for_global(objective)
+    return Bound(floor, Prover.INTERVALS, prepared.problem.fidelity) if is_reached else None
+
+
 def emptiness(point: Point, multipliers: ByRow) -> Bound | None:
     """If these multipliers, from the least violation of Omega's rows, show that no point meets them."""
     prepared = point.prepared

@@ -30,6 +30,7 @@ class Prover(Enum):
     DCSCP = auto()
     HIGHS = auto()
     SCIP = auto()
+    INTERVALS = auto()  # our own too, but with no need of convexity
 
 
 class Bound(NamedTuple):

@@ -26,7 +26,7 @@ LIMITS = {
     Stop.TIME_LIMIT: Status.TIME_LIMIT,
     Stop.INTERRUPTED: Status.INTERRUPTED,
 }
-NAMES = {Prover.DCSCP: "Our", Prover.HIGHS: "HiGHS's", Prover.SCIP: "SCIP's"}
+NAMES = {Prover.DCSCP: "Our", Prover.INTERVALS: "Our", Prover.HIGHS: "HiGHS's", Prover.SCIP: "SCIP's"}
 
 
 class Judge:

@@ -93,3 +93,18 @@ def test_rows_of_integers_are_rounded_in_any_unit():
         m.rows.add(unit * (m.n[k] - m.n[k + 1]) >= 0.2 * unit)
     m.rows.add(0.77 * (m.n[0] - m.n[2]) <= 0.77 * 1.5)
     assert_proven_infeasible(solve(m, time_limit=10))
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_point_at_the_end_of_the_objectives_range_is_global(sense, curved):
+    m = pyo.ConcreteModel()
+    m.n, m.x = pyo.Var(within=pyo.Integers, bounds=(1, 4)), pyo.Var(bounds=(0, 3))
+    m.cost = pyo.Objective(expr=sense * (m.n - 2 * m.x), sense=sense)
+    m.row = pyo.Constraint(expr=m.n + (pyo.sin(m.n * m.x) if curved else m.x) <= 5.5)
+    for _ in range(2):  # the second solve starts there
+        results = solve(m)
+        assert condition(results) == "optimal"
+        assert "global" in message(results)
+        assert objective(m) == pytest.approx(-5 * sense)
+        assert (results.problem.lower_bound, results.problem.upper_bound) == pytest.approx((-5 * sense, -5 * sense))
