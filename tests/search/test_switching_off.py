@@ -27,5 +27,5 @@ def test_all_can_be_switched_off_and_on_again():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_manual_says_what_each_is_worth(name):
+def test_the_manual_says_what_each_is_for(name):
     assert f"`{name}`" in (ROOT / "docs" / "method.md").read_text(encoding="utf-8")
