@@ -18,6 +18,7 @@ class Sweeps:
     def __init__(self, layout: Layout) -> None:
         self.layout, nodes = layout, len(layout.numbers)
         self.linear = _Matrix(layout.linear, layout.size, layout.n)
+        self.quadratic = _Products(layout.quadratic, layout.n) if len(layout.quadratic.i) else None
         self.stages = [_Matrix(terms, forms.stop - forms.start, nodes) for forms, terms, _ in layout.stages]
         self.constant = float(layout.constant[layout.outputs.start])  # of the first output
         self.entries = len(layout.linear.i) + len(layout.quadratic.i) + len(layout.atoms.i) + layout.size
@@ -33,15 +34,24 @@ class _Matrix:
         self.backward, self.is_empty = self.forward.T.tocsr(), not len(terms.i)
 
 
+class _Products:
+    """Each x'Qx as the sum over i of x_i (Qx)_i. Those factors come from one sparse product, for all forms."""
+
+    def __init__(self, terms: Terms, n: int) -> None:
+        keys, rows = np.unique(terms.form * n + terms.i, return_inverse=True)
+        self.form, self.i = np.divmod(keys, n)
+        self.factors = _Matrix(Terms(rows, terms.j, terms.j, terms.coefficient), len(keys), n)
+
+
 class Sweep:
     def __init__(self, sweeps: Sweeps, x: ByVariable, widths: Floats | None) -> None:
         self._sweeps, self._x, layout = sweeps, x, sweeps.layout
         self.forms = forms = layout.constant + sweeps.linear.forward @ x
         self.nodes = nodes = np.zeros(len(layout.numbers))
         self._shares: dict[int, Floats] = {}  # of the pieces in their maxima, by the first node of each group
-        form, i, j, q = layout.quadratic
-        if len(form):
-            forms += np.bincount(form, q * x[i] * x[j], layout.size)
+        if products := sweeps.quadratic:
+            self._factors = products.factors.forward @ x
+            forms += add_up(products.form, x[products.i] * self._factors, layout.size)
         for (span, _, groups), matrix in zip(layout.stages, sweeps.stages):
             if not matrix.is_empty:
                 forms[span] += matrix.forward @ nodes
@@ -79,9 +89,10 @@ class Sweep:
         return of_forms
 
     def gradient(self, weights: Floats) -> ByVariable:
-        of_forms, x, (form, i, j, q) = self.adjoints(weights), self._x, self._sweeps.layout.quadratic
+        of_forms, x = self.adjoints(weights), self._x
         gradient = self._sweeps.linear.backward @ of_forms
-        if len(form):
-            slopes = q * of_forms[form]
-            gradient += add_up(i, slopes * x[j], len(x)) + add_up(j, slopes * x[i], len(x))
+        if products := self._sweeps.quadratic:
+            slopes = of_forms[products.form]
+            gradient += add_up(products.i, slopes * self._factors, len(x))
+            gradient += products.factors.backward @ (slopes * x[products.i])
         return gradient

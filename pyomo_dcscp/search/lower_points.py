@@ -8,9 +8,10 @@ from pyomo_dcscp.descent.conclusion import at_stationary, concluded
 from pyomo_dcscp.descent.minimum import descend_from, local_minimum
 from pyomo_dcscp.descent.run import Run
 from pyomo_dcscp.linalg.arrays import ByVariable
-from pyomo_dcscp.linalg.precision import SAME_VALUE
+from pyomo_dcscp.linalg.precision import APART, SAME_VALUE
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.prepared.prepared import Prepared
+from pyomo_dcscp.problem.sides import per_side, upper_side
 from pyomo_dcscp.problem.smooth import SmoothProblem
 from pyomo_dcscp.search.move import Known, Result, Task
 from pyomo_dcscp.verdicts.evidence import Finding
@@ -25,6 +26,19 @@ Settle = Callable[[Run, Point], Stationary | None]
 
 def may_leave_minimum(prepared: Prepared, known: Known) -> bool:
     return known.is_a_minimum and not prepared.original.is_mixed_integer and not prepared.convexity.is_convex
+
+
+def is_the_lowest(prepared: Prepared, known: Known) -> bool:
+    """A local minimum that only convex sides hold is also that of the convex problem without the others."""
+    problem = prepared.problem
+    if known.x is None or not known.is_a_minimum or problem.choices or problem.pairs:
+        return False
+    if (problem.is_curved & (problem.row_lower == problem.row_upper)).any():
+        return False
+    best = Point.at_values(prepared, known.x)
+    holding = problem.imposed & (best.excess >= -APART * per_side(best.row_sizes))
+    holding[upper_side(0)] = True
+    return prepared.convexity.holds_on(holding, best.here)
 
 
 def suits_paths(problem: SmoothProblem) -> bool:

@@ -20,6 +20,7 @@ from pyomo_dcscp.search.excursions import Excursions
 from pyomo_dcscp.search.integers.finish import finish
 from pyomo_dcscp.search.integers.opening import open_search
 from pyomo_dcscp.search.integers.runners_up import runners_up
+from pyomo_dcscp.search.lower_points import is_the_lowest
 from pyomo_dcscp.search.move import Result, Task
 from pyomo_dcscp.search.moves import MOVES
 from pyomo_dcscp.search.pool import Pool
@@ -119,8 +120,10 @@ class _Search:
         return bool(tasks)
 
     def _stays(self) -> bool:
-        """In the basin of the first descent."""
-        return self.pool.best.x is not None and not self._escapes and not self._has_integers
+        """In the basin of the first descent, by the user's wish or because none is lower."""
+        if self.pool.best.x is None or self._has_integers:
+            return False
+        return not self._escapes or self.pool.is_settled or is_the_lowest(self._prepared, self.pool.known())
 
     def _further_run(self, task: Task, result: Result | None, watch: Watcher, is_streamed: bool) -> Finding | None:
         pool, before = self.pool, self.pool.best

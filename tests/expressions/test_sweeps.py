@@ -12,7 +12,7 @@ from pyomo_dcscp.expressions.sweeps import Sweeps
 def tape():
     m = build(
         lambda x, y: pyo.log(1 + x * y) * abs(x - 1) + (x + 2 * y) ** 2 + dc.minimum(x**1.5, y, 1),
-        lambda x, y: [x * y + pyo.exp(-y) <= 3, dc.norm([x - 1, y]) / (1 + x) >= 0.1],
+        lambda x, y: [x * y + 2 * x**2 - y**2 + pyo.exp(-y) <= 3, dc.norm([x - 1, y]) / (1 + x) >= 0.1],
     )
     return read_model(m).problem.tape
 

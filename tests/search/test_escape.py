@@ -3,11 +3,12 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import assert_solves, near, objective, solve, values
+from support import assert_solves, build, near, objective, solve, values
 
 import pyomo_dcscp as dc
 from pyomo_dcscp.bridge.reader import read_model
 from pyomo_dcscp.problem.habit import habit_in
+from pyomo_dcscp.search import search
 
 GRID = np.linspace(-10, 10, 200_001)
 LOWEST = (np.sin(3 * GRID) + (GRID - 9) ** 2 / 40).min()
@@ -74,3 +75,33 @@ def test_a_bound_that_cuts_the_constant_off_counts_as_it(start, is_habit):
     for var, value in zip([*m.x.values(), m.y], start):
         var.set_value(value, skip_validation=True)
     assert (habit_in(read_model(m).problem) is not None) == is_habit
+
+
+def beside_a_disc(goal):
+    return build(lambda x, y: (x - goal) ** 2 + (y - 0.1) ** 2, lambda x, y: [x**2 + y**2 >= 1], x=(-5, 5), y=(-5, 5))
+
+
+def dense(level):
+    """It is too large for paths of LPs. The row does not touch the least of the cost if its level is high."""
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.x = pyo.Var(range(60), bounds=(-5, 5))
+    x, (root, indefinite) = np.array(list(m.x.values())), rng.normal(size=(2, 60, 60))
+    m.cost = pyo.Objective(expr=(x - 1) @ (root.T @ root + np.eye(60)) @ (x - 1))
+    m.row = pyo.Constraint(expr=x @ indefinite @ x <= indefinite.sum() + level)
+    return m
+
+
+@pytest.mark.parametrize(
+    ("model", "is_touched"),
+    [
+        (lambda: beside_a_disc(3), False),
+        (lambda: beside_a_disc(0.2), True),
+        (lambda: dense(100), False),
+        (lambda: dense(-100), True),
+    ],
+)
+def test_a_convex_cost_is_searched_only_if_a_nonconvex_row_holds_it(model, is_touched, monkeypatch):
+    tasks, perform = [], search.perform
+    monkeypatch.setattr(search, "perform", lambda run, task: tasks.append(task) or perform(run, task))
+    assert_solves(m := model())
+    assert bool(tasks) == (objective(m) > 1e-6) == is_touched
