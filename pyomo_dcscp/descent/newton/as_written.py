@@ -24,12 +24,13 @@ from pyomo_dcscp.problem.prepared.pieces import Piece
 from pyomo_dcscp.problem.prepared.point import Point
 from pyomo_dcscp.problem.problem import Problem
 from pyomo_dcscp.problem.smooth import Limits
-from pyomo_dcscp.settings import Settings
 from pyomo_dcscp.verdicts.stationarity import Stationary
 
 Ipopt = Callable[..., nlp.Answer]  # takes a program and a start
 
-STEADY = {"mumps_pivtol": 1e-4}  # a flowsheet's matrices are ill-conditioned, and the default misjudges their inertia
+# A flowsheet's matrices are ill-conditioned, and the default misjudges their inertia.
+# On a large grid it puts off so many pivots as to triple the time, so a large model needs scaling factors to get it.
+STEADY = {"mumps_pivtol": 1e-4}
 
 
 def solve_as_written(
@@ -43,7 +44,7 @@ def solve_as_written(
     prepared, original = run.prepared, run.prepared.original
     run.check_limits()
     rows = np.flatnonzero([row == 0 or not form.is_constant for row, form in enumerate(original.forms)])
-    options = _options(run.settings) | (changes or {})
+    options = _options(run) | (changes or {})
     ipopt = partial(nlp.run_ipopt, options=options, clock=run.clock, patience=patience, gives_way=gives_way)
     answer = _run(run, rows, ipopt, options.get("nlp_scaling_method"))
     if gives_way and gives_way(0):  # it has done so, and its last iterate is of no use
@@ -98,9 +99,10 @@ def _after_presolve(ipopt: Ipopt, program: nlp.Program, start: ByVariable, forms
     return presolved.restored(ipopt(presolved, presolved.start))
 
 
-def _options(settings: Settings) -> dict[str, Any]:
+def _options(run: Run) -> dict[str, Any]:
+    settings, is_steady = run.settings, run.prepared.original.has_hints or not run.prepared.problem.is_large
     tolerance = {"constr_viol_tol": settings.absolute_tolerance} if settings.absolute_tolerance < math.inf else {}
-    return STEADY | UNPAIRED | tolerance | settings.newton_options | settings.options_as_written
+    return (STEADY if is_steady else {}) | UNPAIRED | tolerance | settings.newton_options | settings.options_as_written
 
 
 def _factors(problem: Problem, rows: Indices) -> tuple[Floats, ByVariable]:
