@@ -64,18 +64,18 @@ class Convexity:
 
     def test_at(self, feasible: Evaluation) -> None:
         """A feasible point lies in the ranges, so it can refute convexity with no need of them or of the split."""
-        if not self.is_sum_of_squares and self._refuted_at(feasible, self._problem.imposed):
+        problem = self._problem
+        is_inside = (problem.lower < feasible.x) & (feasible.x < problem.upper)
+        if not self.is_sum_of_squares and SampledCurvature(feasible, problem.imposed, is_inside).refutes_convexity:
             self.is_convex = False
 
     def holds_on(self, sides: SideMask, feasible: Evaluation) -> bool:
         """Whether these sides are proven convex. A look at the point spares most large models their split."""
-        if not self._problem.is_small and self._refuted_at(feasible, sides):
+        problem = self._problem
+        moves = problem.lower < problem.upper  # those at a bound too, or a vertex would show no curvature
+        if not problem.is_small and SampledCurvature(feasible, sides, moves).refutes_convexity:
             return False
         return bool(self.convex_sides[sides].all()) and self.is_proven
-
-    def _refuted_at(self, feasible: Evaluation, sides: SideMask) -> bool:
-        is_inside = (self._problem.lower < feasible.x) & (feasible.x < self._problem.upper)
-        return SampledCurvature(feasible, sides, is_inside).refutes_convexity
 
     @property
     def is_proven(self) -> bool:
